@@ -1,0 +1,1 @@
+"""The master: holds x and h, and serves the workers' streams."""

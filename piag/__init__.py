@@ -1,0 +1,1 @@
+"""Regularised convex models on distributed data, fitted to a certified optimum."""

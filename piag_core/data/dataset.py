@@ -1,0 +1,48 @@
+"""Rows in memory: as read (`Rows`), and as numbers under the job's schema (`Dataset`)."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from piag_core.arrays import Vector
+from piag_core.data.description import Description, TargetKind
+from piag_core.data.schema import Schema
+
+
+@dataclass(frozen=True)
+class SparseRows:
+    """Compressed sparse rows, with any integer index type and no index twice in a row."""
+
+    indptr: NDArray[np.integer[Any]]
+    indices: NDArray[np.integer[Any]]
+    values: NDArray[np.floating[Any]]
+    n_columns: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.indptr) - 1, self.n_columns
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Finite float32 or float64 features, `schema.n_features` wide, and their targets."""
+
+    features: SparseRows | NDArray[np.floating[Any]]
+    targets: Vector
+    """−1 or +1 for two classes, the class's position for several, else the label itself."""
+    weights: Vector | None = None
+    offsets: Vector | None = None
+    borrowed: bool = False
+    """The arrays are the caller's, and must not be written to."""
+
+
+class Rows(Protocol):
+    """A shard as it was read."""
+
+    def describe(self, target: TargetKind) -> Description:
+        """Summarise the rows, or raise `InputError` at a label that cannot be a `target`."""
+
+    def encode(self, schema: Schema) -> Dataset:
+        """Turn the rows into numbers. This may use up their memory, so it is called only once."""

@@ -1,0 +1,1 @@
+"""A job from the master's side, whatever carries its messages."""

@@ -1,0 +1,47 @@
+"""A job as a transport sees it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+from piag_core.arrays import Vector
+from piag_core.data.description import Description, TargetKind
+from piag_core.job.result import Coefficients, Fit, Snapshot
+from piag_core.job.spec import JobSpec
+from piag_core.optim.events import Observer
+from piag_core.optim.exchange import Steps
+from piag_core.optim.outcome import Status
+from piag_core.shard import Plan, Profile
+
+
+class Job(Protocol):
+    """A transport has each shard describe itself, hands out the plan, and drives `run`.
+
+    Shards are numbered in the order of the descriptions. No two calls may overlap.
+    """
+
+    @property
+    def spec(self) -> JobSpec: ...
+
+    @property
+    def target(self) -> TargetKind:
+        """With `spec.reading`, the arguments of `Shard.describe`."""
+
+    def plan(self, descriptions: Mapping[str, Description]) -> Plan:
+        """Settle the job from each named shard's description, or raise `InputError`."""
+
+    def run(
+        self,
+        profiles: Sequence[Profile],
+        observers: Sequence[Observer] = (),
+        resume: Snapshot | None = None,
+    ) -> Steps[Fit]:
+        """The job's steps, for a `Dispatcher`. Points and gradients are in each shard's layout."""
+
+    def snapshot(self) -> Snapshot | None:
+        """The state to resume from, which later steps leave alone; None before the first audit."""
+
+    def abandon(self, status: Status, message: str) -> Fit | None:
+        """The best audited model of a job that cannot go on; None before the first audit."""
+
+    def coefficients(self, point: Vector) -> Coefficients:
+        """The point of a `StepEvent`, on the user's scale."""

@@ -1,0 +1,77 @@
+"""What a job produces: its answer, and on the way the state from which it can resume."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from piag_core.arrays import Indices, Matrix, Vector
+from piag_core.data.schema import Schema
+from piag_core.job.spec import JobSpec
+from piag_core.optim.outcome import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """A model's numbers on the user's scale. Only features with a non-zero entry are kept."""
+
+    features: Indices
+    values: Matrix
+    """A row for each of `features`, and a column for each output."""
+    intercept: Vector
+    """One for each output; zeros if none was fitted."""
+
+    @property
+    def nonzeros(self) -> int:
+        return int(np.count_nonzero(self.values))
+
+    def dense(self, n_features: int) -> Matrix:
+        """A row for each output and a column for each feature, as in scikit-learn."""
+        matrix = np.zeros((len(self.intercept), n_features))
+        matrix[:, self.features] = self.values.T
+        return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class PathPoint:
+    """The fit to all rows at one l1 weight of a path."""
+
+    l1: float
+    coefficients: Coefficients
+    outcome: Outcome
+    """Its steps and passes are this fit's alone."""
+    held_out_losses: tuple[float, ...] = ()
+    """The mean loss on each fold's rows of the fit to the other folds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A job's answer, and all that a model file holds."""
+
+    spec: JobSpec
+    schema: Schema
+    coefficients: Coefficients
+    outcome: Outcome
+    """Its steps and passes are the whole job's."""
+    rows: int
+    shards: tuple[str, ...]
+    l1: float
+    """The weight that the coefficients were fitted with, which a path chooses."""
+    null_loss: float | None = None
+    """The mean loss with every coefficient at zero, if the job started there."""
+    path: tuple[PathPoint, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """Enough to continue a job. Gradients and curvature are left out: a few passes restore them."""
+
+    coefficients: Coefficients
+    """Where the running fit goes on from."""
+    outcome: Outcome
+    """Of those coefficients, with the whole job's steps and passes."""
+    null_loss: float | None = None
+    l1_values: tuple[float, ...] = ()
+    held_out_losses: tuple[float, ...] = ()
+    """Of the finished cross-validation fits, fold after fold."""
+    path: tuple[PathPoint, ...] = ()

@@ -1,0 +1,85 @@
+"""Everything that defines a job: the JOB options of the command line."""
+
+from dataclasses import dataclass, field
+
+from piag_core.data.options import ReadOptions
+from piag_core.errors import InputError
+from piag_core.optim.losses import LOSSES, LossName
+from piag_core.optim.options import SolverOptions
+from piag_core.optim.penalties.options import PenaltyOptions
+from piag_core.options import option, require_at_least, require_positive
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    return tuple(float(part) for part in text.split(","))
+
+
+def _class_weight(text: str) -> str | dict[str, float]:
+    if "=" not in text:
+        return text
+    pairs = (part.rpartition("=") for part in text.split(","))
+    return {label.strip(): float(weight) for label, _, weight in pairs}
+
+
+@dataclass(frozen=True)
+class SelectionOptions:
+    """A path of l1 weights, and the choice among them."""
+
+    path: int = option(
+        0, "Fit this many l1 weights, down from the smallest that zeroes all.", metavar="N"
+    )
+    path_ratio: float = option(1e-3, "The path's last l1 over its first, unless --l1 is the last.")
+    l1_values: tuple[float, ...] = option(
+        (), "The path's l1 weights, given outright.", metavar="X,...", parse=_numbers
+    )
+    cv: int = option(0, "Choose l1 along the path by K-fold cross-validation.", metavar="K")
+    seed: int = option(0, "Decides which rows fall in which fold.")
+
+    def __post_init__(self) -> None:
+        require_at_least("path", self.path, 0)
+        require_at_least("seed", self.seed, 0)
+        if self.cv:
+            require_at_least("cv", self.cv, 2)
+        for l1 in self.l1_values:
+            require_at_least("l1-values", l1, 0)
+        if not 0 < self.path_ratio < 1:
+            raise InputError(f"--path-ratio must lie between 0 and 1; got {self.path_ratio!r}")
+        if self.path and self.l1_values:
+            raise InputError("--path and --l1-values both set the path; give only one of them")
+
+    @property
+    def length(self) -> int:
+        """The points on the path: none for a single fit, and 20 for --cv alone."""
+        return len(self.l1_values) or self.path or (20 if self.cv else 0)
+
+
+@dataclass(frozen=True)
+class JobSpec:
+    """The model to fit, and how."""
+
+    loss: LossName = option("logistic", "The loss.")
+    huber_delta: float = option(1.0, "The residual at which the huber loss turns linear.")
+    intercept: bool = option(True, "Fit an intercept, which is never penalised or constrained.")
+    normalize_rows: bool = option(False, "Scale each row to unit Euclidean norm.")
+    standardize: bool = option(False, "Penalise the coefficients of standardised columns.")
+    class_weight: str | dict[str, float] | None = option(
+        None, "Weights for the classes.", metavar="balanced|LABEL=X,...", parse=_class_weight
+    )
+    penalty: PenaltyOptions = field(default_factory=PenaltyOptions)
+    solver: SolverOptions = field(default_factory=SolverOptions)
+    selection: SelectionOptions = field(default_factory=SelectionOptions)
+    reading: ReadOptions = field(default_factory=ReadOptions)
+
+    def __post_init__(self) -> None:
+        require_positive("huber-delta", self.huber_delta)
+        if self.class_weight is None:
+            return
+        if LOSSES[self.loss].target not in ("binary", "classes"):
+            raise InputError(f"--class-weight needs classes, and --loss {self.loss} has none")
+        if isinstance(self.class_weight, dict):
+            for weight in self.class_weight.values():
+                require_at_least("class-weight", weight, 0)
+        elif self.class_weight != "balanced":
+            raise InputError(
+                f"--class-weight is 'balanced' or like 'yes=3,no=1'; got {self.class_weight!r}"
+            )

@@ -1,0 +1,1 @@
+"""Losses, penalties, distances, methods and certificates: no I/O and no clock."""

@@ -1,0 +1,103 @@
+"""What passes between a method and the shards.
+
+A method is a generator. It yields the requests to send, possibly none, and is resumed with every
+report that has arrived since: the paper's set R. It never has two requests open with one shard.
+Threads, gRPC streams and the simulator all drive it through a `Dispatcher`.
+"""
+
+from collections.abc import Generator, Iterable
+from dataclasses import dataclass, replace
+from typing import Generic, TypeAlias, TypeVar
+
+from piag_core.arrays import Matrix, Vector
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Request:
+    """Asks a shard for its loss and gradient at a point, which nobody may modify."""
+
+    shard: int
+    step: int
+    """The k of the iterate x_k that `point` is."""
+    point: Vector
+    hessian: bool = False
+    fold: int | None = None
+    """Leave out the rows of this cross-validation fold."""
+    held_out: bool = False
+    """Use only the rows of `fold` instead."""
+    ticket: int = 0
+    """Set by the `Dispatcher`, and repeated in the report."""
+
+
+@dataclass(frozen=True)
+class Report:
+    """A shard's answer. Where the loss overflows, it is +inf and the gradient is all zeros."""
+
+    shard: int
+    step: int
+    loss: float
+    gradient: Vector
+    hessian: Matrix | None = None
+    ticket: int = 0
+
+
+Steps: TypeAlias = Generator[list[Request], list[Report], T]
+
+
+class Dispatcher(Generic[T]):
+    """Runs a method, and sees to it that each of its requests is answered exactly once.
+
+    A transport sends what `start` and `deliver` return, and sends `in_flight[shard]` again when a
+    shard comes back. It may deliver a report twice, or long after its time.
+    """
+
+    def __init__(self, steps: Steps[T]) -> None:
+        self.in_flight: dict[int, Request] = {}
+        self.done = False
+        self.result: T
+        """What the method returned, once `done`."""
+        self._steps = steps
+        self._queued: dict[int, Request] = {}
+        self._tickets = 0
+
+    def start(self) -> list[Request]:
+        """The first requests."""
+        return self._resume(None)
+
+    def deliver(self, reports: Iterable[Report]) -> list[Request]:
+        """Hand the method the reports that it awaits, as one set, and return what to send next."""
+        awaited, released = [], []
+        for report in reports:
+            request = self.in_flight.get(report.shard)
+            if request is None or request.ticket != report.ticket:
+                continue
+            del self.in_flight[report.shard]
+            if report.shard in self._queued:
+                released.append(self._queued.pop(report.shard))
+            else:
+                awaited.append(report)
+        return self._resume(awaited, released)
+
+    def _resume(self, reports: list[Report] | None, ready: Iterable[Request] = ()) -> list[Request]:
+        outgoing = {request.shard: request for request in ready}
+        try:
+            if reports is None:
+                outgoing.update((request.shard, request) for request in next(self._steps))
+            elif reports:
+                outgoing.update((request.shard, request) for request in self._steps.send(reports))
+        except StopIteration as stop:
+            self.done, self.result = True, stop.value
+            self.in_flight.clear()
+            return []
+        sent = []
+        for shard, request in outgoing.items():
+            if shard in self.in_flight:
+                # The method has lost interest in what this shard is still working on.
+                self._queued[shard] = request
+            else:
+                self._tickets += 1
+                self.in_flight[shard] = replace(request, ticket=self._tickets)
+                sent.append(self.in_flight[shard])
+        return sent

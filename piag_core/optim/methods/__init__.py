@@ -1,0 +1,1 @@
+"""The methods, each a generator that yields requests and receives reports."""

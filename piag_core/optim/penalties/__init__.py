@@ -1,0 +1,1 @@
+"""The terms h(x) of the objective: regularisers and constraints."""

@@ -1,0 +1,108 @@
+"""The separable penalty: l1 and l2 terms and a box, each given coordinate by coordinate."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from piag_core.arrays import Indices, Mask, Vector
+from piag_core.optim.penalties.base import Penalty
+
+
+@dataclass(frozen=True, eq=False)
+class ElasticNet(Penalty):
+    """Σ_j l1_j·|x_j| + ½·l2_j·x_j², for lower ≤ x ≤ upper. Absent bounds are infinite."""
+
+    l1: Vector
+    l2: Vector
+    lower: Vector
+    upper: Vector
+
+    @classmethod
+    def of(
+        cls,
+        dimension: int,
+        l1: float | Vector = 0.0,
+        l2: float | Vector = 0.0,
+        lower: float | Vector = -np.inf,
+        upper: float | Vector = np.inf,
+    ) -> "ElasticNet":
+        """Build one from numbers that hold for every coordinate, or from vectors."""
+        return cls(*(np.full(dimension, term, np.float64) for term in (l1, l2, lower, upper)))
+
+    @cached_property
+    def boxed(self) -> bool:
+        """Whether any bound is finite."""
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def value(self, x: Vector) -> float:
+        return float(self.l1 @ np.abs(x) + 0.5 * ((self.l2 * x) @ x))
+
+    def prox(self, v: Vector, step: float | Vector) -> Vector:
+        x = soft_threshold(v, step * self.l1)
+        x /= 1 + step * self.l2
+        return self._clip(x)
+
+    def conjugate(self, v: Vector) -> tuple[float, float] | None:
+        if not self._has_gap:
+            return None
+        theta = 1.0
+        if len(linear := self._linear):
+            # Without an l2 term, h* is finite only while l1 or a bound holds the slope back.
+            slope = v[linear]
+            unbounded = np.isinf(np.where(slope > 0, self.upper[linear], self.lower[linear]))
+            steep = unbounded & (np.abs(slope) > self.l1[linear])
+            theta = float(np.min(self.l1[linear][steep] / np.abs(slope[steep]), initial=1.0))
+            v = theta * v
+        excess = soft_threshold(v, self.l1)
+        maximiser = excess * self._inverse_l2
+        if not self.boxed:
+            return theta, 0.5 * float(excess @ maximiser)
+        edge = np.where(excess[linear] > 0, self.upper[linear], self.lower[linear])
+        maximiser[linear] = np.where(np.isfinite(edge) & (excess[linear] != 0), edge, 0.0)
+        maximiser = self._clip(maximiser)
+        return theta, float(v @ maximiser) - self.value(maximiser)
+
+    def free(self) -> Indices:
+        return np.flatnonzero(self._unpenalised & np.isinf(self.lower) & np.isinf(self.upper))
+
+    def split_ridge(self) -> tuple["ElasticNet", Vector]:
+        return replace(self, l2=np.zeros_like(self.l2)), self.l2
+
+    def rescaled(self, scale: Vector) -> "ElasticNet":
+        """The same function, of the variables u = scale·x."""
+        return ElasticNet(
+            self.l1 / scale, self.l2 / scale**2, self.lower * scale, self.upper * scale
+        )
+
+    def restricted(self, keep: Indices) -> "ElasticNet":
+        """The terms of some coordinates only."""
+        return ElasticNet(self.l1[keep], self.l2[keep], self.lower[keep], self.upper[keep])
+
+    def _clip(self, x: Vector) -> Vector:
+        return np.minimum(np.maximum(x, self.lower), self.upper) if self.boxed else x
+
+    @cached_property
+    def _unpenalised(self) -> Mask:
+        mask: Mask = (self.l1 == 0) & (self.l2 == 0)
+        return mask
+
+    @cached_property
+    def _has_gap(self) -> bool:
+        # On a half-line with no penalty, one slope of the wrong sign makes θ zero.
+        return not (self._unpenalised & (np.isinf(self.lower) != np.isinf(self.upper))).any()
+
+    @cached_property
+    def _linear(self) -> Indices:
+        return np.setdiff1d(np.flatnonzero(self.l2 == 0), self.free(), assume_unique=True)
+
+    @cached_property
+    def _inverse_l2(self) -> Vector:
+        inverse: Vector = np.divide(1, self.l2, out=np.zeros_like(self.l2), where=self.l2 > 0)
+        return inverse
+
+
+def soft_threshold(v: Vector, threshold: float | Vector) -> Vector:
+    """Move each entry towards zero by its threshold, and no further."""
+    shrunk: Vector = v - np.minimum(np.maximum(v, -threshold), threshold)
+    return shrunk

@@ -1,0 +1,72 @@
+"""A shard as a job sees it, be it behind a gRPC stream, on a thread or in the simulator."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from piag_core.arrays import Indices, Vector
+from piag_core.data.description import Description, TargetKind
+from piag_core.data.options import ReadOptions
+from piag_core.data.schema import Schema
+from piag_core.optim.exchange import Report, Request
+from piag_core.optim.losses import LossName
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the master has settled, from all the descriptions, for every shard alike."""
+
+    schema: Schema
+    loss: LossName = "logistic"
+    huber_delta: float = 1.0
+    intercept: bool = False
+    normalize_rows: bool = False
+    class_weights: tuple[float, ...] = ()
+    """Factors on the row weights, in the order of `schema.classes`; empty for none."""
+    folds: int = 0
+    seed: int = 0
+    """Decides which rows fall in which fold."""
+    wants_lipschitz: bool = False
+
+    def dimension(self, n_columns: int) -> int:
+        """The length of a point or a gradient over this many features."""
+        return (n_columns + self.intercept) * self.schema.n_outputs
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """A shard's statistics under the plan. All means are weighted, over this shard's rows."""
+
+    weight: float
+    """The sum of the row weights, class weights included."""
+    columns: Indices
+    """The features that the shard's points and gradients cover, ascending."""
+    mean: Vector
+    variance: Vector
+    """With `mean`, one entry for each of `columns`; zeros count as values."""
+    target_mean: Vector
+    """The mean label, the share of the class +1, or the share of each class."""
+    offset_mean: float = 0.0
+    """The mean offset; for `poisson`, the logarithm of the mean of exp(offset)."""
+    min_weight: float = 1.0
+    """The smallest positive row weight."""
+    fold_weights: tuple[float, ...] = ()
+    hessian_cost: float | None = None
+    """About how many gradients take as long as one Hessian; None if the shard forms none."""
+    lipschitz: float | None = None
+    """A Lipschitz constant of the shard's gradient, if the plan wants one and there is one."""
+
+
+class Shard(Protocol):
+    """The three calls come in order. A master that restarts repeats the first two."""
+
+    def describe(self, reading: ReadOptions, target: TargetKind) -> Description:
+        """Load the rows, unless they are loaded already."""
+
+    def prepare(self, plan: Plan) -> Profile:
+        """Code the rows as the plan says."""
+
+    def evaluate(self, request: Request) -> Report:
+        """The weighted sum, not the mean, of the rows' losses, and its derivatives.
+
+        A point holds `n_outputs` entries for each of the profile's columns, then the intercepts.
+        """

@@ -1,0 +1,1 @@
+"""The gRPC edge: generated stubs, array encoding, channel and TLS options."""

@@ -1,0 +1,1 @@
+"""The worker: holds rows and f, and computes gradients for a master."""
