@@ -1,0 +1,135 @@
+"""A job inside this process, with a thread for each shard. The kernels release the GIL."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from functools import lru_cache, partial
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from piag_core.job.contract import Job
+from piag_core.job.result import Fit
+from piag_core.optim.events import Observer
+from piag_core.optim.exchange import Dispatcher
+from piag_core.shard import Shard
+
+T = TypeVar("T")
+
+
+def fit_on_threads(
+    job: Job, shards: Mapping[str, Shard], observers: Sequence[Observer] = ()
+) -> Fit:
+    """Run `job` to its end. The calling thread is the master, and a lone shard's worker too.
+
+    An error in a shard, like Ctrl-C, is raised here once every thread has ended.
+    """
+    members = list(shards.values())
+    with _one_blas_thread(), closing(_Workers(len(members))) as workers:
+        descriptions = workers.run_all(
+            [partial(shard.describe, job.spec.reading, job.target) for shard in members]
+        )
+        plan = job.plan(dict(zip(shards, descriptions, strict=True)))
+        profiles = workers.run_all([partial(shard.prepare, plan) for shard in members])
+        dispatcher = Dispatcher(job.run(profiles, observers))
+        requests = dispatcher.start()
+        while not dispatcher.done:
+            for request in requests:
+                workers.submit(request.shard, partial(members[request.shard].evaluate, request))
+            requests = dispatcher.deliver(workers.collect().values())
+        return dispatcher.result
+
+
+class _Workers:
+    """Numbered threads with at most one task each.
+
+    Bare queues hand a task over several times faster than an executor's futures do.
+    """
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._inboxes: dict[int, SimpleQueue[Callable[[], object] | None]] = {}
+        self._finished: SimpleQueue[tuple[int, Any]] = SimpleQueue()
+        self._threads: list[threading.Thread] = []
+
+    def submit(self, worker: int, task: Callable[[], object]) -> None:
+        if self._count == 1:
+            self._finished.put((worker, task()))
+            return
+        if worker not in self._inboxes:
+            self._inboxes[worker] = SimpleQueue()
+            thread = threading.Thread(
+                target=self._serve, args=(worker,), name=f"piag-shard-{worker}", daemon=True
+            )
+            thread.start()
+            self._threads.append(thread)
+        self._inboxes[worker].put(task)
+
+    def collect(self) -> dict[int, Any]:
+        """Wait for one result, and return all that there are, by worker."""
+        results: dict[int, Any] = {}
+        while not results or not self._finished.empty():
+            worker, result = self._finished.get()
+            if isinstance(result, BaseException):
+                raise result
+            results[worker] = result
+        return results
+
+    def run_all(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        """Give each worker a task, and return the results in order."""
+        for worker, task in enumerate(tasks):
+            self.submit(worker, task)
+        results: dict[int, T] = {}
+        while len(results) < len(tasks):
+            results.update(self.collect())
+        return [results[worker] for worker in range(len(tasks))]
+
+    def close(self) -> None:
+        for inbox in self._inboxes.values():
+            inbox.put(None)
+        for thread in self._threads:
+            thread.join()
+
+    def _serve(self, worker: int) -> None:
+        while task := self._inboxes[worker].get():
+            try:
+                self._finished.put((worker, task()))
+            except BaseException as error:  # `collect` raises it on the calling thread.
+                self._finished.put((worker, error))
+
+
+class _BlasLimit:
+    """Holds BLAS to one thread, because its spinning helpers would take the shards' cores.
+
+    The limit is the whole process's, so of fits that overlap only the last one to end lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._limits = ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._limits.enter_context(_blas_libraries(len(sys.modules)).limit(limits=1))
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._limits.close()
+
+
+@lru_cache(maxsize=1)
+def _blas_libraries(modules_imported: int) -> ThreadpoolController:
+    """The search outlasts a small fit, and only an import can change what it finds."""
+    return ThreadpoolController().select(user_api="blas")
+
+
+_one_blas_thread = _BlasLimit()

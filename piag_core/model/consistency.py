@@ -1,0 +1,61 @@
+"""Whether the parts of a model agree. A checksum cannot tell: any program can write one."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from piag_core import limits
+from piag_core.data.schema import Schema
+from piag_core.job.result import Coefficients, Fit
+from piag_core.optim.losses import LOSSES
+
+
+def contradictions(fit: Fit) -> Iterator[str]:
+    """What is wrong with `fit`. Each check relies on those before it, so take only the first."""
+    schema = fit.schema
+    yield from _in_schema(schema)
+    if schema.kind != "custom" and LOSSES[fit.spec.loss].target != schema.target:
+        yield f"its labels do not suit the {fit.spec.loss} loss"
+    for coefficients in (fit.coefficients, *(point.coefficients for point in fit.path)):
+        yield from in_coefficients(coefficients, schema)
+    if len({len(point.held_out_losses) for point in fit.path}) > 1:
+        yield "the points of its path differ in their number of folds"
+
+
+def in_coefficients(coefficients: Coefficients, schema: Schema) -> Iterator[str]:
+    """What keeps `coefficients` from being those of a model with `schema`."""
+    features, values, intercept = coefficients.features, coefficients.values, coefficients.intercept
+    if (
+        features.ndim != 1
+        or values.shape != (len(features), schema.n_outputs)
+        or intercept.shape != (schema.n_outputs,)
+    ):
+        yield "its coefficients have the wrong shape"
+    if ((features < 0) | (features >= schema.n_features)).any():
+        yield "a coefficient belongs to no feature"
+    if (np.diff(np.sort(features)) == 0).any():
+        yield "a feature has two coefficients"
+    if not (np.isfinite(values).all() and np.isfinite(intercept).all()):
+        yield "a coefficient is not finite"
+
+
+def _in_schema(schema: Schema) -> Iterator[str]:
+    classes = schema.classes
+    if not 0 <= schema.n_features <= limits.MAX_FEATURES:
+        yield f"it has {schema.n_features} features, and the limit is {limits.MAX_FEATURES:,}"
+    if schema.n_features * schema.n_outputs > limits.MAX_COEFFICIENTS:
+        yield f"it has more than {limits.MAX_COEFFICIENTS:,} coefficients"
+    if schema.index_base not in (0, 1):
+        yield "its index base is neither 0 nor 1"
+    fewest, most = {"binary": (2, 2), "classes": (2, limits.MAX_CLASSES)}.get(schema.target, (0, 0))
+    if not fewest <= len(classes) <= most:
+        yield f"it has {len(classes)} classes for a {schema.target} target"
+    if len(set(classes)) < len(classes):
+        yield "a class is listed twice"
+    numbers = [label for label in classes if not isinstance(label, str)]
+    if not all(map(math.isfinite, numbers + [column.fill for column in schema.columns])):
+        yield "a class or an imputed value is not finite"
+    width = sum(1 if column.levels is None else len(column.levels) for column in schema.columns)
+    if schema.kind == "table" and width != schema.n_features:
+        yield f"its columns make {width} features, not {schema.n_features}"

@@ -1,0 +1,95 @@
+"""A model's scores on rows in any of the forms in which users hold them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from piag_core.arrays import Matrix, Vector
+from piag_core.data.dataset import SparseRows
+from piag_core.errors import InputError
+from piag_core.job.result import Coefficients, Fit
+
+_BLOCK_CELLS = 2**20
+"""Dense rows become float64 this many cells at a time, so that no full copy is made."""
+
+
+def linear_scores(fit: Fit, rows: Any, offset: ArrayLike | None) -> Matrix:
+    """a·x + b + offset, with a column for each output.
+
+    Features that the rows lack are zero. Columns past the model's last count for nothing, in a
+    row's norm too.
+    """
+    if isinstance(rows, SparseRows) or hasattr(rows, "tocsr"):
+        scores, squares = _sparse_products(fit, rows)
+    else:
+        scores, squares = _dense_products(fit, rows)
+    if squares is not None:
+        scores /= np.sqrt(np.where(squares > 0, squares, 1.0))[:, None]
+    return scores + fit.coefficients.intercept + _offsets(offset, len(scores))
+
+
+def _sparse_products(fit: Fit, rows: Any) -> tuple[Matrix, Vector | None]:
+    from scipy import sparse
+
+    if isinstance(rows, SparseRows):
+        rows = sparse.csr_array((rows.values, rows.indices, rows.indptr), shape=rows.shape)
+    _require_two_dimensions(rows.shape)
+    matrix = sparse.csr_array(rows).astype(np.float64, copy=False)
+    if matrix.shape[1] > fit.schema.n_features:
+        matrix = matrix[:, : fit.schema.n_features]
+    if not (finite := np.isfinite(matrix.data)).all():
+        raise _not_finite(int(np.searchsorted(matrix.indptr, finite.argmin(), "right")) - 1)
+    squares = matrix.multiply(matrix).sum(axis=1) if fit.spec.normalize_rows else None
+    return matrix @ _weights(fit.coefficients, matrix.shape[1]), squares
+
+
+def _dense_products(fit: Fit, rows: ArrayLike) -> tuple[Matrix, Vector | None]:
+    array = _numbers(rows, "the rows")
+    _require_two_dimensions(array.shape)
+    array = array[:, : fit.schema.n_features]
+    weights = _weights(fit.coefficients, array.shape[1])
+    scores = np.empty((len(array), weights.shape[1]))
+    squares = np.empty(len(array)) if fit.spec.normalize_rows else None
+    height = max(1, _BLOCK_CELLS // max(1, array.shape[1]))
+    for start in range(0, len(array), height):
+        block = array[start : start + height].astype(np.float64, copy=False)
+        if not (finite := np.isfinite(block)).all():
+            raise _not_finite(start + int(finite.all(axis=1).argmin()))
+        scores[start : start + height] = block @ weights
+        if squares is not None:
+            squares[start : start + height] = np.einsum("ij,ij->i", block, block)
+    return scores, squares
+
+
+def _weights(coefficients: Coefficients, width: int) -> Matrix:
+    weights = np.zeros((width, len(coefficients.intercept)))
+    present = coefficients.features < width
+    weights[coefficients.features[present]] = coefficients.values[present]
+    return weights
+
+
+def _offsets(offset: ArrayLike | None, n_rows: int) -> Matrix | float:
+    if offset is None:
+        return 0.0
+    offsets = _numbers(offset, "the offsets")
+    if offsets.shape not in ((), (n_rows,)) or not np.isfinite(offsets).all():
+        raise InputError(f"offset must hold a finite number for each of the {n_rows} rows")
+    return offsets.reshape(-1, 1)
+
+
+def _numbers(values: ArrayLike, name: str) -> NDArray[Any]:
+    try:
+        array = np.asarray(values)
+        return array if array.dtype.kind in "biuf" else array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers: {error}") from error
+
+
+def _require_two_dimensions(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2:
+        raise InputError(f"the rows must form a matrix, not shape {shape}; give one row as [row]")
+
+
+def _not_finite(row: int) -> InputError:
+    return InputError(f"row {row} (counted from 0) holds a value that is missing or not finite")
