@@ -23,7 +23,7 @@ class Distance(ABC):
     def start(self, x: Vector, penalty: Penalty) -> Vector:
         """A feasible first iterate near x."""
         # With so short a step the regularisers move nothing, and only the constraints act.
-        return penalty.prox(x, 1e-100)
+        return penalty.prox(x, 1e-30)
 
 
 class Euclidean(Distance):

@@ -8,9 +8,7 @@ from piag_core.errors import InputError
 from piag_core.options import option, require_at_least, require_positive
 from piag_core.per_feature import METAVAR, PerFeature, normalise, numbers_in, parse_per_feature
 
-
-def _per_feature(help: str) -> Any:
-    return option(None, help, metavar=METAVAR, parse=parse_per_feature)
+_PER_FEATURE: dict[str, Any] = {"metavar": METAVAR, "parse": parse_per_feature}
 
 
 @dataclass(frozen=True)
@@ -19,15 +17,23 @@ class PenaltyOptions:
 
     l1: float = option(0.0, "The weight of the l1 norm.")
     l2: float = option(0.0, "The weight of half the squared l2 norm.")
-    lower: PerFeature = _per_feature("A lower bound on the coefficients, or on each.")
-    upper: PerFeature = _per_feature("An upper bound on the coefficients, or on each.")
+    lower: PerFeature = option(
+        None, "A lower bound on the coefficients, or on each.", **_PER_FEATURE
+    )
+    upper: PerFeature = option(
+        None, "An upper bound on the coefficients, or on each.", **_PER_FEATURE
+    )
     non_negative: bool = option(False, "Keep every coefficient at or above 0.")
     simplex: bool = option(False, "Keep the coefficients non-negative, with a sum of 1.")
     l1_ball: float | None = option(None, "Keep the l1 norm within this.", metavar="RADIUS")
     l2_ball: float | None = option(None, "Keep the l2 norm within this.", metavar="RADIUS")
-    penalty_weights: PerFeature = _per_feature("A factor on each feature's penalty; 0 for none.")
+    penalty_weights: PerFeature = option(
+        None, "A factor on each feature's penalty; 0 for none.", **_PER_FEATURE
+    )
     group_lasso: float = option(0.0, "The weight of the sum of the groups' l2 norms.")
-    groups: PerFeature = _per_feature("Each feature's group number. Default: one for each column.")
+    groups: PerFeature = option(
+        None, "Each feature's group number. Default: one for each column.", **_PER_FEATURE
+    )
 
     def __post_init__(self) -> None:
         absent = {"lower": -math.inf, "upper": math.inf, "penalty_weights": None, "groups": None}

@@ -49,10 +49,9 @@ class Partial(Penalty):
             return None
         theta = min(inner[0], outer[0])
         if inner[0] > theta:
-            inner = self.inner.conjugate(theta * v[self.inside])
+            inner = self.inner.conjugate(theta * v[self.inside]) or inner
         if outer[0] > theta:
-            outer = self.outer.conjugate(theta * v[self.outside])
-        assert inner is not None and outer is not None
+            outer = self.outer.conjugate(theta * v[self.outside]) or outer
         return theta, inner[1] + outer[1]
 
     def free(self) -> Indices:
