@@ -1,0 +1,87 @@
+"""Features in a dense matrix, used where they lie."""
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from piag_core.arrays import Indices, Matrix, Vector
+from worker_service.compute.dense_kernels import Floats, Lines, sweep_dense
+from worker_service.compute.features import MAX_BLOCK_ROWS, ROW_COST, cost_by_blocks, gram_by_blocks
+from worker_service.compute.jit import read_only
+from worker_service.compute.losses import BlockLoss
+from worker_service.compute.sweep import Sweep, Terms
+
+_BLOCK_BYTES = 2**17
+
+
+class DenseFeatures:
+    """`Features` that are copied only if neither their rows nor their columns are contiguous."""
+
+    def __init__(self, matrix: Floats, columns: Indices) -> None:
+        self.n_rows, n_columns = matrix.shape
+        self.columns = columns
+        by_rows = _has_contiguous_rows(matrix)
+        if not by_rows and not _has_contiguous_rows(matrix.T):
+            matrix, by_rows = matrix.copy(order="C"), True
+        self._matrix = read_only(matrix)
+        self._lines = _lines(matrix if by_rows else matrix.T, by_rows)
+        # Columns are read in runs as long as the block, and short runs defeat the prefetcher.
+        fitting = _BLOCK_BYTES // max(1, n_columns * matrix.itemsize)
+        self.block_rows = min(max(4, fitting // 4 * 4), MAX_BLOCK_ROWS) if by_rows else 1024
+        self.sweep_cost = matrix.size + ROW_COST * self.n_rows
+        self.gram_cost = cost_by_blocks(self.n_rows, n_columns)
+
+    def boundaries(self, parts: int) -> list[int]:
+        return [self.n_rows * part // parts for part in range(parts + 1)]
+
+    def sweep(
+        self, loss: BlockLoss, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix
+    ) -> None:
+        by_output = np.zeros(gradient.T.shape)
+        sweep_dense(self._lines, loss, terms, sweep, point.T.copy(), by_output)
+        gradient[:] = by_output.T
+
+    def gram(self, first: int, factors: Vector, constants: Vector) -> Matrix:
+        def fill(block: Matrix, start: int, stop: int) -> None:
+            rows = self._matrix[first + start : first + stop]
+            np.multiply(rows, factors[start:stop, None], out=block[:, :-1])
+
+        return gram_by_blocks(fill, constants, len(self.columns), self._lines.are_rows)
+
+    def sum_squares(self) -> Vector:
+        squares: Vector = np.einsum("ij,ij->i", self._matrix, self._matrix, dtype=np.float64)
+        return squares
+
+    def moments(self, terms: Terms) -> tuple[Vector, Vector]:
+        def scaled(rows: slice) -> Floats:
+            block = self._matrix[rows]
+            return block * terms.scales[rows, None] if len(terms.scales) else block
+
+        heaviest = int(terms.weights.argmax())
+        origin = scaled(slice(heaviest, heaviest + 1))[0].astype(np.float64)
+        sums, squares = np.zeros((2, len(origin)))
+        step = max(self.block_rows, 2 * _BLOCK_BYTES // max(1, origin.nbytes))
+        for start in range(0, self.n_rows, step):
+            rows = slice(start, start + step)
+            weights, deviations = terms.weights[rows], scaled(rows) - origin
+            if not weights.all():
+                deviations[weights == 0] = 0
+            sums += weights @ deviations
+            squares += weights @ np.square(deviations, out=deviations)
+        total = terms.weights.sum()
+        return origin + sums / total, squares / total - (sums / total) ** 2
+
+    def rows(self, first: int, last: int) -> Matrix:
+        return np.asarray(self._matrix[first:last], dtype=np.float64)
+
+
+def _has_contiguous_rows(matrix: Floats) -> bool:
+    between, within = matrix.strides
+    adjacent = within == matrix.itemsize or matrix.shape[1] <= 1
+    return adjacent and between >= 0 and between % matrix.itemsize == 0 and matrix.flags.aligned
+
+
+def _lines(matrix: Floats, are_rows: bool) -> Lines:
+    """View all the memory that the matrix spans, since a slice of a larger one has gaps."""
+    stride = matrix.strides[0] // matrix.itemsize
+    span = (len(matrix) - 1) * stride + matrix.shape[1] if matrix.size else 0
+    return Lines(as_strided(matrix, (span,), (matrix.itemsize,), writeable=False), stride, are_rows)

@@ -1,0 +1,82 @@
+"""A shard's feature matrix, whichever way it is stored."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from piag_core.arrays import Indices, Matrix, Vector
+from worker_service.compute.losses import BlockLoss
+from worker_service.compute.sweep import Sweep, Terms
+
+MAX_BLOCK_ROWS = 256
+
+# Rough costs, in units of the time that a gradient spends on one dense entry.
+ROW_COST = 20.0
+CALL_COST = 1e5
+_SYRK_COST = 0.06
+_COPY_COST = 3.0
+
+_SYRK_BLOCK_BYTES = 2**19
+_SYRK_MIN_ROWS = 1024
+
+
+class Features(Protocol):
+    """The rows, over `columns` only."""
+
+    n_rows: int
+    columns: Indices
+    block_rows: int
+    """How many rows a kernel takes at a time."""
+    sweep_cost: float
+    gram_cost: float
+
+    def boundaries(self, parts: int) -> list[int]:
+        """Where to cut the rows into parts of about equal work; 0 and `n_rows` included."""
+
+    def sweep(
+        self, loss: BlockLoss, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix
+    ) -> None:
+        """Fill `gradient`, which holds zeros. Like `point`, it is indexed by column and output."""
+
+    def gram(self, first: int, factors: Vector, constants: Vector) -> Matrix:
+        """Σ v·vᵀ over the rows from `first` on; v is a row times its factor, then its constant."""
+
+    def sum_squares(self) -> Vector:
+        """Of each row."""
+
+    def moments(self, terms: Terms) -> tuple[Vector, Vector]:
+        """The weighted mean and variance of each column. Some weight must be positive.
+
+        Sums are taken about the heaviest row, whose distance from the mean the variance bounds.
+        So one pass is accurate however large the mean, and a constant column sums exact zeros.
+        """
+
+    def rows(self, first: int, last: int) -> Any:
+        """These rows as a float64 NumPy or SciPy array, for work that is rare."""
+
+
+def gram_by_blocks(
+    fill: Callable[[Matrix, int, int], None],
+    constants: Vector,
+    n_columns: int,
+    by_rows: bool = True,
+) -> Matrix:
+    """`Features.gram` through BLAS. `fill(block, start, stop)` writes all but the last column."""
+    order = n_columns + 1
+    step = max(_SYRK_MIN_ROWS, _SYRK_BLOCK_BYTES // (8 * order))
+    buffer = np.empty((min(step, len(constants)), order), order="C" if by_rows else "F")
+    gram = np.zeros((order, order))
+    for start in range(0, len(constants), step):
+        stop = min(start + step, len(constants))
+        block = buffer[: stop - start]
+        fill(block, start, stop)
+        block[:, -1] = constants[start:stop]
+        # NumPy sees that the product is symmetric, and has BLAS compute half of it.
+        gram += block.T @ block
+    return gram
+
+
+def cost_by_blocks(n_rows: int, n_columns: int) -> float:
+    """The cost of `gram_by_blocks`."""
+    return n_rows * (_SYRK_COST * n_columns**2 + _COPY_COST * n_columns + ROW_COST)

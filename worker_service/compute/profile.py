@@ -1,0 +1,65 @@
+"""The statistics that a shard gives the master before the first step."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from piag_core.arrays import Vector
+from piag_core.errors import InputError
+from piag_core.shard import Plan, Profile
+from worker_service.compute.features import Features
+from worker_service.compute.hessian import hessian_cost
+from worker_service.compute.lipschitz import lipschitz_constant
+from worker_service.compute.sweep import Terms
+from worker_service.compute.terms import class_positions
+
+_ROUNDING = 4 * np.finfo(np.float64).eps
+
+
+def build_profile(
+    features: Features, terms: Terms, folds: NDArray[np.int32] | None, plan: Plan
+) -> Profile:
+    """A shard with no weight has means of zero."""
+    weights = terms.weights
+    total = float(weights.sum())
+    mean, variance = np.zeros((2, len(features.columns)))
+    if total:
+        mean, variance = _column_moments(features, terms, plan)
+    fold_weights = [] if folds is None else np.bincount(folds, weights, plan.folds).tolist()
+    return Profile(
+        weight=total,
+        columns=features.columns,
+        mean=mean,
+        variance=variance,
+        target_mean=_target_sums(terms, plan) / (total or 1.0),
+        offset_mean=_offset_mean(terms, total, plan) if total and len(terms.offsets) else 0.0,
+        min_weight=float(weights.min(where=weights > 0, initial=np.inf)) if total else 1.0,
+        fold_weights=tuple(map(float, fold_weights)),
+        hessian_cost=hessian_cost(features, plan),
+        lipschitz=lipschitz_constant(features, terms, plan) if plan.wants_lipschitz else None,
+    )
+
+
+def _column_moments(features: Features, terms: Terms, plan: Plan) -> tuple[Vector, Vector]:
+    mean, variance = features.moments(terms)
+    finite = np.isfinite(variance + mean**2)
+    if not finite.all():
+        name = plan.schema.feature_names()[features.columns[finite.argmin()]]
+        raise InputError(f"feature {name} has values too large to square; rescale it below 1e150")
+    # Normalising the rows leaves rounding noise in a column that should come out constant.
+    return mean, np.where(variance > (_ROUNDING * mean) ** 2, variance, 0.0)
+
+
+def _target_sums(terms: Terms, plan: Plan) -> Vector:
+    if plan.schema.target in ("real", "count"):
+        return np.array([terms.weights @ terms.targets])
+    positions = class_positions(terms.targets, plan)
+    sums = np.bincount(positions, terms.weights, max(2, plan.schema.n_outputs))
+    return sums[-plan.schema.n_outputs :].astype(np.float64)
+
+
+def _offset_mean(terms: Terms, total: float, plan: Plan) -> float:
+    if plan.loss != "poisson":
+        return float(terms.weights @ terms.offsets / total)
+    offsets = np.where(terms.weights > 0, terms.offsets, -np.inf)
+    largest = offsets.max()
+    return float(largest + np.log(terms.weights @ np.exp(offsets - largest) / total))

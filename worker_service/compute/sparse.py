@@ -1,0 +1,104 @@
+"""Features in compressed sparse rows."""
+
+from typing import Any
+
+import numpy as np
+
+from piag_core.arrays import Indices, Matrix, Vector
+from worker_service.compute import sparse_kernels as kernels
+from worker_service.compute.features import MAX_BLOCK_ROWS, ROW_COST, cost_by_blocks, gram_by_blocks
+from worker_service.compute.jit import read_only
+from worker_service.compute.losses import BlockLoss
+from worker_service.compute.sweep import Sweep, Terms
+
+_BLOCK_ENTRIES = 2**12
+_ENTRY_COST = 3.0
+_PAIR_COST = 2.5
+
+
+class SparseFeatures:
+    """`Features` whose indices count `columns`, or else the `width` columns that those are among."""
+
+    def __init__(self, csr: kernels.Csr, columns: Indices, width: int) -> None:
+        self.n_rows = len(csr.indptr) - 1
+        self.columns = columns
+        self._csr = csr
+        self._width = width
+        self._used = slice(None) if width == len(columns) else columns
+        self._positions = np.zeros(width, np.uint32)
+        self._positions[self._used] = np.arange(len(columns))
+
+        n_entries = len(csr.values)
+        fitting = _BLOCK_ENTRIES * self.n_rows // max(1, n_entries)
+        self.block_rows = min(max(16, fitting // 16 * 16), MAX_BLOCK_ROWS)
+        self.sweep_cost = _ENTRY_COST * n_entries + 2 * ROW_COST * self.n_rows
+        lengths = np.diff(csr.indptr).astype(np.float64)
+        cost_by_pairs = _PAIR_COST * float(np.square(lengths).sum()) / 2 + 4 * self.sweep_cost
+        self.gram_cost = min(cost_by_pairs, cost_by_blocks(self.n_rows, len(columns)))
+        self._gram_by_pairs = self.gram_cost == cost_by_pairs
+
+    def boundaries(self, parts: int) -> list[int]:
+        entries = np.arange(1, parts, dtype=np.uint64) * len(self._csr.values) // parts
+        return [0, *np.searchsorted(self._csr.indptr, entries).tolist(), self.n_rows]
+
+    def sweep(
+        self, loss: BlockLoss, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix
+    ) -> None:
+        if self._width == len(self.columns):
+            _sweep(self._csr, loss, terms, sweep, point, gradient)
+            return
+        wide_point, wide_gradient = np.zeros((2, self._width, point.shape[1]))
+        wide_point[self.columns] = point
+        _sweep(self._csr, loss, terms, sweep, wide_point, wide_gradient)
+        gradient[:] = wide_gradient.take(self.columns, axis=0)
+
+    def gram(self, first: int, factors: Vector, constants: Vector) -> Matrix:
+        def fill(block: Matrix, start: int, stop: int) -> None:
+            block.fill(0)
+            kernels.spread_rows(
+                self._csr, self._positions, first + start, factors[start:stop], block
+            )
+
+        if not self._gram_by_pairs:
+            return gram_by_blocks(fill, constants, len(self.columns))
+        half = np.zeros((len(self.columns) + 1,) * 2)
+        kernels.add_half_gram(self._csr, self._positions, first, factors, constants, half)
+        return half + half.T
+
+    def sum_squares(self) -> Vector:
+        squares = np.empty(self.n_rows)
+        kernels.sum_squares(self._csr, squares)
+        return squares
+
+    def moments(self, terms: Terms) -> tuple[Vector, Vector]:
+        indptr, indices, values = self._csr
+        heaviest = int(terms.weights.argmax())
+        entries = slice(indptr[heaviest], indptr[heaviest + 1])
+        table = np.zeros((self._width, 4))
+        table[indices[entries], 0] = values[entries]
+        if len(terms.scales):
+            table[indices[entries], 0] *= terms.scales[heaviest]
+        total = kernels.sum_deviations(self._csr, terms, table)
+        origin, present, sums, squares = table[self._used].T
+        absent = (total - present) / total
+        shift = sums / total - absent * origin
+        return origin + shift, squares / total + absent * origin * origin - shift**2
+
+    def rows(self, first: int, last: int) -> Any:
+        from scipy.sparse import csr_array
+
+        indptr = self._csr.indptr[first : last + 1].astype(np.int64)
+        entries = slice(indptr[0], indptr[-1])
+        values = self._csr.values[entries].astype(np.float64)
+        arrays = values, self._positions[self._csr.indices[entries]], indptr - indptr[0]
+        return csr_array(arrays, shape=(len(indptr) - 1, len(self.columns)))
+
+
+def _sweep(
+    csr: kernels.Csr, loss: BlockLoss, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix
+) -> None:
+    point, n_outputs = read_only(point), point.shape[1]
+    if n_outputs == 1:
+        kernels.sweep_one_output(csr, loss, terms, sweep, point.ravel(), gradient.ravel())
+    else:
+        kernels.sweep_many_outputs(csr, loss, terms, sweep, point, gradient, np.empty(n_outputs))

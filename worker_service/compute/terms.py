@@ -1,0 +1,46 @@
+"""Each row's target, weight, offset and scale under a plan."""
+
+import numpy as np
+
+from piag_core.arrays import Indices, Vector
+from piag_core.data.dataset import Dataset
+from piag_core.errors import InputError
+from piag_core.shard import Plan
+from worker_service.compute.features import Features
+from worker_service.compute.jit import read_only
+from worker_service.compute.sweep import Terms
+
+
+def build_terms(dataset: Dataset, features: Features, plan: Plan) -> Terms:
+    weights = np.ones(features.n_rows) if dataset.weights is None else dataset.weights
+    if plan.class_weights:
+        weights = weights * np.array(plan.class_weights)[class_positions(dataset.targets, plan)]
+    offsets = np.empty(0) if dataset.offsets is None else dataset.offsets
+    scales = _inverse_norms(features) if plan.normalize_rows else np.empty(0)
+    return Terms(
+        targets=_for_kernels(dataset.targets),
+        weights=_for_kernels(weights),
+        offsets=_for_kernels(offsets),
+        scales=_for_kernels(scales),
+        huber_delta=float(plan.huber_delta),
+    )
+
+
+def class_positions(targets: Vector, plan: Plan) -> Indices:
+    """Where each row's class stands in the schema."""
+    return (targets > 0 if plan.schema.target == "binary" else targets).astype(np.int64)
+
+
+def _for_kernels(array: Vector) -> Vector:
+    return read_only(np.require(array, np.float64, "CA"))
+
+
+def _inverse_norms(features: Features) -> Vector:
+    """The factors that normalise the rows, which themselves stay as they are. A zero row gets 1."""
+    norms = np.sqrt(features.sum_squares())
+    if not np.isfinite(norms).all():
+        raise InputError(
+            f"row {np.isfinite(norms).argmin() + 1} of the shard has values too large to square; "
+            "rescale the features to below 1e150"
+        )
+    return 1 / np.where(norms > 0, norms, 1.0)
