@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from piag_core.data.options import ReadOptions
 from piag_core.errors import InputError
+from piag_core.optim.distances import check_distance
 from piag_core.optim.losses import LOSSES, LossName
 from piag_core.optim.options import SolverOptions
 from piag_core.optim.penalties.options import PenaltyOptions
@@ -72,6 +73,9 @@ class JobSpec:
 
     def __post_init__(self) -> None:
         require_positive("huber-delta", self.huber_delta)
+        check_distance(self.solver, self.penalty)
+        if self.selection.length and not self.penalty.zeroes_unused_features:
+            raise InputError("a path starts from zero coefficients, which the constraints rule out")
         if self.class_weight is None:
             return
         if LOSSES[self.loss].target not in ("binary", "classes"):

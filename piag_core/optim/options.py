@@ -10,7 +10,9 @@ from piag_core.options import option, require_at_least, require_positive
 @dataclass(frozen=True)
 class SolverOptions:
     method: Literal["auto", "piag", "secant", "lbfgs"] = option("auto", "The method.")
-    tol: float = option(1e-6, "Stop once the objective is proved this close, relatively.")
+    tol: float = option(
+        1e-6, "Stop once the objective is proved this close, relatively; 0 never stops."
+    )
     max_steps: int = option(1_000_000, "Stop a fit after this many steps.", metavar="K")
     hessians: bool | None = option(
         None, "Use exact shard Hessians where features are few. Default: on, except for lbfgs."
@@ -19,12 +21,15 @@ class SolverOptions:
         4.0, "The master's budget for curvature; past it, auto is lbfgs.", metavar="GIB"
     )
     max_staleness: int | None = option(
-        None, "piag: the bound on a gradient's age. Default: twice the shards.", metavar="STEPS"
+        None, "piag: the bound on a gradient's age. Default: 2(shards - 1).", metavar="STEPS"
     )
     calibrate: int = option(
         0, "piag: measure the bound on staleness over this many steps first.", metavar="STEPS"
     )
     enforce_staleness: bool = option(True, "piag: wait for a shard rather than pass the bound.")
+    audit_every: float = option(
+        10.0, "piag: passes between audits; 0 audits only the two ends.", metavar="PASSES"
+    )
     step_size: float | None = option(None, "piag: a step to use in place of the theorem's.")
     lipschitz: float | None = option(None, "piag: an L to use in place of the shards' own.")
     distance: Literal["euclidean", "p-norm", "entropy"] = option(
@@ -37,6 +42,7 @@ class SolverOptions:
         require_at_least("max-steps", self.max_steps, 0)
         require_at_least("max-staleness", self.max_staleness, 0)
         require_at_least("calibrate", self.calibrate, 0)
+        require_at_least("audit-every", self.audit_every, 0)
         require_positive("curvature-memory", self.curvature_memory)
         require_positive("step-size", self.step_size)
         require_positive("lipschitz", self.lipschitz)

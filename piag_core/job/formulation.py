@@ -1,0 +1,155 @@
+"""A linear model on particular shards, written as the problem that a method solves."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from piag_core.arrays import Vector
+from piag_core.errors import InputError
+from piag_core.job.moments import Moments, pool
+from piag_core.job.result import Coefficients
+from piag_core.job.spec import JobSpec
+from piag_core.job.variables import Variables
+from piag_core.limits import MAX_COEFFICIENTS, MAX_HESSIAN_ORDER
+from piag_core.optim.certificates.audit import Audit
+from piag_core.optim.losses import LOSSES
+from piag_core.optim.penalties.base import Penalty
+from piag_core.optim.penalties.build import Layout, build_penalty
+from piag_core.optim.penalties.elastic_net import ElasticNet
+from piag_core.optim.penalties.rescaled import rescaled
+from piag_core.optim.problem import Problem
+from piag_core.shard import Plan, Profile
+
+
+class Formulation:
+    """Builds the problem for any l1 weight and fold, always in the same variables."""
+
+    def __init__(self, spec: JobSpec, plan: Plan, profiles: Sequence[Profile]) -> None:
+        self._spec, self._profiles, self._loss = spec, profiles, LOSSES[spec.loss]
+        _check_weights(profiles, plan)
+        schema = plan.schema
+        moments = pool(profiles, plan, used_only=spec.penalty.zeroes_unused_features)
+        _check_targets(moments, plan)
+        self._moments = moments
+        widths = [(c.name, 1 if c.levels is None else len(c.levels)) for c in schema.columns]
+        self.layout = Layout(
+            schema.n_features,
+            moments.columns,
+            schema.n_outputs,
+            plan.intercept,
+            schema.feature_names,
+            widths,
+        )
+        if not 0 < self.layout.dimension <= MAX_COEFFICIENTS:
+            raise InputError(
+                f"the model would have {self.layout.dimension:,} coefficients; "
+                f"it needs at least one, and the limit is {MAX_COEFFICIENTS:,}"
+            )
+        deviation = np.sqrt(moments.variance)
+        self._spread = np.where(deviation > 0, deviation, 1.0) if spec.standardize else None
+        self._penalty = build_penalty(spec.penalty, self.layout, self._spread)
+
+        # The paper's method and its theorem are stated in the user's own variables.
+        self._published = spec.solver.method == "piag"
+        centred = plan.intercept and not self._published
+        self._diagonal = self._hessian_diagonal(centred)
+        scale = np.ones_like(self._diagonal) if self._published else np.sqrt(self._diagonal)
+        centre = moments.mean if centred else None
+        self.variables = Variables(self.layout, moments.positions, scale, centre)
+
+    def cold_start(self) -> Vector:
+        """Zero coefficients, with the intercepts that suit them."""
+        x = np.zeros(self.layout.dimension)
+        if self.layout.intercept and not self._published:
+            score = self._loss.start(self._moments.target_mean) - self._moments.offset_mean
+            x[self.layout.n_coefficients :] = score
+        return self.variables.from_user(x)
+
+    def weight(self, fold: int | None = None) -> float:
+        """Of the rows outside the fold."""
+        return sum(self._shard_weights(fold))
+
+    def penalty(self, l1: float) -> Penalty:
+        """The job's penalty with this l1 weight, in the solver's variables."""
+        penalty = self._penalty
+        if l1 != self._spec.penalty.l1:
+            penalty = build_penalty(replace(self._spec.penalty, l1=l1), self.layout, self._spread)
+        return penalty if self._published else rescaled(penalty, self.variables.scale)
+
+    def problem(self, l1: float, start: Vector, fold: int | None, scale: float | None) -> Problem:
+        """The problem on the rows outside `fold`. `scale` is a typical objective, if known."""
+        weight, profiles = self.weight(fold), self._profiles
+        constants = [profile.lipschitz for profile in profiles if profile.lipschitz is not None]
+        separated = self._loss.separated_below if self._moments.offset_mean == 0 else None
+        lightest = min(profile.min_weight for profile in profiles if profile.weight)
+        return Problem(
+            self.penalty(l1),
+            start,
+            shares=tuple(part / weight for part in self._shard_weights(fold)),
+            n_intercepts=self.layout.dimension - self.layout.n_coefficients,
+            metric=self._diagonal if self._published else 1.0,
+            lipschitz=sum(constants) / weight if len(constants) == len(profiles) else None,
+            hessian_cost=self._hessian_cost(),
+            non_negative=True,
+            separated_below=None if separated is None else separated * lightest / weight,
+            objective_scale=scale or 0.0,
+        )
+
+    def coefficients(self, point: Vector) -> Coefficients:
+        """A point of the solver's on the user's scale, with its bounds met to the last bit."""
+        x = self.variables.to_user(point)
+        if isinstance(self._penalty, ElasticNet) and self._penalty.boxed:
+            for bound in (self._penalty.lower, self._penalty.upper):
+                x = np.where(point == bound * self.variables.scale, bound, x)
+            x = np.clip(x, self._penalty.lower, self._penalty.upper)
+        return self.variables.coefficients(x)
+
+    def null_loss(self, audit: Audit) -> float | None:
+        """The audit's loss, if it is the lowest that an intercept alone can reach."""
+        n = self.layout.n_coefficients
+        slope = audit.gradient[n:]
+        is_null = not audit.point[:n].any() and slope @ slope <= 1e-10 * audit.loss
+        return audit.loss if is_null else None
+
+    def _shard_weights(self, fold: int | None) -> list[float]:
+        if fold is None:
+            return [profile.weight for profile in self._profiles]
+        return [max(each.weight - each.fold_weights[fold], 0.0) for each in self._profiles]
+
+    def _hessian_diagonal(self, centred: bool) -> Vector:
+        """Of the objective's smooth part at the start, kept away from zero."""
+        moments = self._moments
+        second = moments.variance if centred else moments.variance + moments.mean**2
+        curvature = self._loss.curvature(moments.target_mean)
+        diagonal = self.layout.padded(second, 1.0).reshape(-1, len(curvature)) * curvature
+        diagonal = diagonal.ravel() + self._penalty.split_ridge()[1]
+        # A constant column's gradient is rounding error, in proportion to the constant.
+        flat = self.layout.padded(np.maximum(moments.mean**2, 1.0), 1.0)
+        return np.where(diagonal > 1e-290, diagonal, flat)
+
+    def _hessian_cost(self) -> float | None:
+        """The job pays for the heaviest shard's."""
+        costs = [profile.hessian_cost for profile in self._profiles]
+        if None in costs or self.layout.dimension > MAX_HESSIAN_ORDER:
+            return None
+        return costs[int(np.argmax(self._shard_weights(None)))]
+
+
+def _check_weights(profiles: Sequence[Profile], plan: Plan) -> None:
+    if not sum(profile.weight for profile in profiles) > 0:
+        raise InputError("every row's weight is zero, so there is nothing to fit")
+    for fold in range(plan.folds):
+        if not sum(profile.fold_weights[fold] for profile in profiles) > 0:
+            raise InputError(
+                f"fold {fold + 1} of --cv {plan.folds} gets no row with a weight; use fewer folds"
+            )
+
+
+def _check_targets(moments: Moments, plan: Plan) -> None:
+    mean = moments.target_mean
+    if plan.schema.target == "count" and plan.intercept and mean[0] == 0:
+        raise InputError("every count is zero, so --loss poisson has no optimum; check the label")
+    shares = np.append(mean, 1 - mean) if plan.schema.target == "binary" else mean
+    if plan.schema.classes and np.count_nonzero(shares > 1e-15) < 2:
+        raise InputError("only one class has rows with a weight above zero; two classes are needed")

@@ -1,0 +1,104 @@
+"""The job of fitting a linear model: one fit, a path of them, or a cross-validated path."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from piag_core.arrays import Vector
+from piag_core.data.description import Description, TargetKind
+from piag_core.job.formulation import Formulation
+from piag_core.job.planning import make_plan
+from piag_core.job.result import Coefficients, Fit, Snapshot
+from piag_core.job.schedule import Schedule
+from piag_core.job.spec import JobSpec
+from piag_core.job.warm_start import carry_over
+from piag_core.optim.events import Observer
+from piag_core.optim.exchange import Steps
+from piag_core.optim.losses import LOSSES
+from piag_core.optim.outcome import Status
+from piag_core.optim.progress import Progress
+from piag_core.shard import Plan, Profile
+
+
+class LinearJob:
+    """A `Job`. `local` says that its shards share a machine, which guides the method `auto`."""
+
+    _descriptions: Mapping[str, Description]
+    _plan: Plan
+    _formulation: Formulation
+
+    def __init__(
+        self, spec: JobSpec, *, warm_start: Fit | None = None, local: bool = False
+    ) -> None:
+        self.spec = spec
+        self._warm_start, self._local = warm_start, local
+        self._schedule: Schedule | None = None
+
+    @property
+    def target(self) -> TargetKind:
+        return LOSSES[self.spec.loss].target
+
+    def plan(self, descriptions: Mapping[str, Description]) -> Plan:
+        self._descriptions, self._plan = dict(descriptions), make_plan(self.spec, descriptions)
+        return self._plan
+
+    def run(
+        self,
+        profiles: Sequence[Profile],
+        observers: Sequence[Observer] = (),
+        resume: Snapshot | None = None,
+    ) -> Steps[Fit]:
+        formulation = self._formulation = Formulation(self.spec, self._plan, profiles)
+        progress = Progress(len(profiles), observers)
+        self._schedule = Schedule(self.spec, formulation, progress, self._local, resume)
+        given = resume.coefficients if resume else None
+        if given is None and self._warm_start is not None:
+            given = carry_over(self._warm_start, self._plan.schema)
+        variables = formulation.variables
+        start = None if given is None else variables.from_user(variables.vector(given))
+        return self._conclude((yield from self._schedule.run(start)))
+
+    def snapshot(self) -> Snapshot | None:
+        return self._schedule.snapshot() if self._schedule else None
+
+    def abandon(self, status: Status, message: str) -> Fit | None:
+        if (state := self.snapshot()) is None:
+            return None
+        return self._fit(
+            replace(state, outcome=replace(state.outcome, status=status, message=message))
+        )
+
+    def coefficients(self, point: Vector) -> Coefficients:
+        return self._formulation.coefficients(point)
+
+    def _conclude(self, state: Snapshot) -> Fit:
+        """A path's answer is the point with the lowest held-out loss, or else its last."""
+        fit = self._fit(state)
+        if not state.path or state.outcome.status != "converged":
+            return fit
+        chosen = state.path[-1]
+        if self.spec.selection.cv:
+            chosen = min(state.path, key=lambda point: float(np.mean(point.held_out_losses)))
+        whole = state.outcome
+        outcome = replace(
+            chosen.outcome, steps=whole.steps, passes=whole.passes, hessians=whole.hessians
+        )
+        return replace(fit, coefficients=chosen.coefficients, outcome=outcome, l1=chosen.l1)
+
+    def _fit(self, state: Snapshot) -> Fit:
+        descriptions = self._descriptions.values()
+        running = len(state.held_out_losses) + len(state.path)
+        stages = state.l1_values * (self.spec.selection.cv + 1)
+        return Fit(
+            self.spec,
+            self._plan.schema,
+            state.coefficients,
+            state.outcome,
+            rows=sum(description.rows for description in descriptions),
+            shards=tuple(self._descriptions),
+            l1=stages[min(running, len(stages) - 1)] if stages else self.spec.penalty.l1,
+            null_loss=state.null_loss,
+            path=state.path,
+            warnings=tuple(dict.fromkeys(text for each in descriptions for text in each.warnings)),
+        )

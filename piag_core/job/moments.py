@@ -1,0 +1,53 @@
+"""The statistics of all rows, pooled from the shards' profiles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from piag_core.arrays import Indices, Vector
+from piag_core.shard import Plan, Profile
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Weighted means over all rows. `mean` and `variance` have an entry for each of `columns`."""
+
+    weight: float
+    columns: Indices
+    positions: tuple[Indices, ...]
+    """Where each shard's columns stand among `columns`."""
+    mean: Vector
+    variance: Vector
+    target_mean: Vector
+    offset_mean: float
+
+
+def pool(profiles: Sequence[Profile], plan: Plan, used_only: bool) -> Moments:
+    """Pool the profiles, over the columns that some shard uses or over all of them."""
+    used = np.full(plan.schema.n_features, not used_only)
+    for profile in profiles:
+        used[profile.columns] = True
+    columns = np.flatnonzero(used)
+    rank = np.cumsum(used, dtype=np.int32) - 1
+    positions = tuple(rank[profile.columns].astype(np.int64) for profile in profiles)
+
+    weight = sum(profile.weight for profile in profiles)
+    shares = np.array([profile.weight / weight for profile in profiles])
+    mean, variance, covered = np.zeros((3, len(columns)))
+    for profile, share, at in zip(profiles, shares, positions, strict=True):
+        mean[at] += share * profile.mean
+    # Squared deviations, unlike raw second moments, survive a mean far larger than the spread.
+    for profile, share, at in zip(profiles, shares, positions, strict=True):
+        variance[at] += share * (profile.variance + (profile.mean - mean[at]) ** 2)
+        covered[at] += share
+    variance += np.maximum(sum(shares) - covered, 0) * mean**2
+    variance[variance <= 1e-28 * mean**2] = 0.0
+
+    offsets = np.array([profile.offset_mean for profile in profiles])[shares > 0]
+    if plan.loss == "poisson":
+        offset = offsets.max() + np.log(shares[shares > 0] @ np.exp(offsets - offsets.max()))
+    else:
+        offset = shares[shares > 0] @ offsets
+    target_mean = shares @ np.array([profile.target_mean for profile in profiles])
+    return Moments(weight, columns, positions, mean, variance, target_mean, float(offset))

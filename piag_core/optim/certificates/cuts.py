@@ -1,0 +1,110 @@
+"""A lower bound on the optimum, from the tangent planes of f at audited points.
+
+By convexity f(y) ≥ f(x) + g·(y − x) for all y. Adding h and minimising over y gives Fenchel's bound
+f(x) − g·x − h*(−g). Two things can make that −∞:
+
+- Without an l2 term, h* is finite only for small slopes. As f ≥ 0, any fraction θ of the plane is
+  below f too, so the slope is shrunk until it fits.
+- Along a free coordinate, such as an intercept, any slope but zero is too steep. So the minimum is
+  taken over the other coordinates only, which leaves a *cut*: a plane over the free coordinates.
+  A mixture of cuts whose slopes cancel is a bound.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from piag_core.arrays import Indices, Matrix, Vector
+from piag_core.optim.certificates.audit import Audit
+from piag_core.optim.penalties.base import Penalty
+
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """Whatever the other coordinates are, the objective is at least value + slope·(b − at)."""
+
+    value: float
+    slope: Vector
+    at: Vector
+
+
+def cut_at(audit: Audit, penalty: Penalty, free: Indices) -> Cut | None:
+    """The cut that an audit proves for a non-negative f, if the penalty has a conjugate."""
+    descent = -audit.gradient
+    descent[free] = 0.0
+    conjugate = penalty.conjugate(descent)
+    if conjugate is None:
+        return None
+    theta, support = conjugate
+    value = theta * (audit.loss + float(descent @ audit.point)) - support
+    return Cut(value, theta * audit.gradient[free], audit.point[free])
+
+
+class Cuts:
+    """The latest cuts. Each takes only as much room as there are free coordinates."""
+
+    def __init__(self, n_free: int) -> None:
+        self._cuts: deque[Cut] = deque(maxlen=100 + 10 * n_free)
+
+    def add(self, cut: Cut) -> None:
+        if np.isfinite(cut.value):
+            self._cuts.append(cut)
+
+    def bound(self, near: Vector, objective: float) -> float:
+        """The best bound from mixing the cuts, or −∞. The arguments only set the scale."""
+        if not self._cuts:
+            return -np.inf
+        values = np.array([cut.value + cut.slope @ (near - cut.at) for cut in self._cuts])
+        slopes = np.array([cut.slope for cut in self._cuts])
+        negligible = _ROUNDING * np.sqrt(abs(objective))
+        slopes = _without_flat_directions(slopes, negligible)
+        level = np.linalg.norm(slopes, axis=1) <= negligible
+        best = float(np.max(values[level], initial=-np.inf))
+        values, slopes = values[~level], slopes[~level]
+        if len(values) <= slopes.shape[1]:
+            return best
+        if slopes.shape[1] == 1:
+            return max(best, _best_pair(values, slopes[:, 0]))
+        return max(best, _best_mixture(values, slopes, objective, negligible))
+
+
+def _without_flat_directions(slopes: Matrix, negligible: float) -> Matrix:
+    """Drop the directions in which f never slopes, such as a shift of every class's intercept."""
+    if slopes.shape[1] <= 1:
+        return slopes
+    _, spread, directions = np.linalg.svd(slopes, full_matrices=False)
+    reduced: Matrix = slopes @ directions[spread > max(negligible, 1e-15 * spread[0])].T
+    return reduced
+
+
+def _best_pair(values: Vector, slopes: Vector) -> float:
+    """Where a rising and a falling line cross, at the highest."""
+    rising, falling = slopes > 0, slopes < 0
+    up, down = slopes[rising, None], -slopes[falling]
+    crossings = (down * values[rising, None] + up * values[falling]) / (up + down)
+    return float(np.max(crossings, initial=-np.inf))
+
+
+def _best_mixture(values: Vector, slopes: Matrix, objective: float, negligible: float) -> float:
+    """Maximise weights·values over the weights on the simplex with weights·slopes = 0."""
+    from scipy.optimize import linprog
+
+    # The slopes span many orders of magnitude, so the unknowns are weight times steepness.
+    steepness = np.linalg.norm(slopes, axis=1)
+    unit = steepness[np.argmax(values)] / steepness
+    cost = np.maximum(objective - values, 0) * unit
+    solution = linprog(
+        cost / max(cost[np.argmax(values)], 1e-15 * abs(objective), np.finfo(float).tiny),
+        A_eq=np.vstack([slopes.T / steepness, unit]),
+        b_eq=np.append(np.zeros(slopes.shape[1]), 1.0),
+    )
+    if solution.x is None:
+        return -np.inf
+    weights = np.maximum(solution.x, 0) * unit
+    weights /= weights.sum()
+    # The solver's tolerances are no part of the proof.
+    cancels = np.linalg.norm(weights @ slopes) <= negligible
+    return float(weights @ values) if cancels else -np.inf

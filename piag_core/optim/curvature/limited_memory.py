@@ -1,0 +1,116 @@
+"""The limited-memory BFGS matrix, in the compact form of Byrd, Nocedal and Schnabel (1994)."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from piag_core.arrays import Indices, Matrix, Vector
+
+PAIRS = 10
+_SINGLE_PRECISION_FROM = 4096
+"""Long pairs are stored in float32, as a step's time goes into reading them. That perturbs only
+the curvature estimate: points, gradients and certificates stay in float64."""
+
+
+def bytes_needed(dimension: int) -> int:
+    """The memory that one matrix takes."""
+    return 2 * PAIRS * dimension * _precision(dimension).itemsize
+
+
+def _precision(dimension: int) -> np.dtype[Any]:
+    return np.dtype(np.float32 if dimension >= _SINGLE_PRECISION_FROM else np.float64)
+
+
+class LimitedMemoryBfgs:
+    """B = scale·I − rowsᵀ·middle·rows, where the rows are the latest pairs s, y, s, y, ..."""
+
+    def __init__(self, dimension: int, scale: float) -> None:
+        self.scale = scale
+        self._pairs = np.zeros((2 * PAIRS, dimension), _precision(dimension))
+        self._gram = np.zeros((2 * PAIRS, 2 * PAIRS))
+        self._age = np.zeros(PAIRS)
+        self._count = 0
+        self.rows = self._pairs[:0]
+        self.middle = np.zeros((0, 0))
+
+    def update(self, s: Vector, y: Vector) -> None:
+        """Learn that the move `s` changed the gradient by `y`, where s·y > 0."""
+        length, change = math.sqrt(s @ s), math.sqrt(y @ y)
+        self.scale = change / length
+        slot = self._count % PAIRS
+        self._count += 1
+        self._age[slot] = self._count
+        # A pair may be rescaled freely, and unit length keeps it within float32's range.
+        pair = self._pairs[2 * slot : 2 * slot + 2]
+        np.multiply(s, 1 / length, out=pair[0], casting="same_kind")
+        np.multiply(y, 1 / length, out=pair[1], casting="same_kind")
+        self.rows = self._pairs[: 2 * min(self._count, PAIRS)]
+        for row in (2 * slot, 2 * slot + 1):
+            products = self.rows @ self._pairs[row]
+            self._gram[row, : len(products)] = self._gram[: len(products), row] = products
+        self._gram[2 * slot, 2 * slot + 1] = self._gram[2 * slot + 1, 2 * slot] = (
+            s @ y
+        ) / length**2
+        self._factorise()
+
+    def rescale(self, factor: float) -> None:
+        """Change the curvature in the directions that no pair covers."""
+        self.scale *= factor
+        self._factorise()
+
+    def times(self, v: Vector) -> Vector:
+        product: Vector = self.scale * v
+        if self._count:
+            mixture = self.middle @ (self.rows @ v.astype(self.rows.dtype, copy=False))
+            product -= mixture.astype(self.rows.dtype) @ self.rows
+        return product
+
+    def as_matrix(self) -> Matrix:
+        matrix: Matrix = self.scale * np.eye(self.rows.shape[1]) - self.rows.T @ (
+            self.middle @ self.rows
+        )
+        return matrix
+
+    def _factorise(self) -> None:
+        size = len(self.rows)
+        gram, age = self._gram[:size, :size], self._age[: size // 2]
+        later = gram[0::2, 1::2] * (age[:, None] > age)
+        inner = np.zeros((size, size))
+        inner[0::2, 0::2] = gram[0::2, 0::2] / self.scale
+        inner[0::2, 1::2] = later / self.scale
+        inner[1::2, 0::2] = later.T / self.scale
+        inner[1::2, 1::2] = -np.diag(np.diag(gram[0::2, 1::2]))
+        self.middle = np.linalg.inv(inner)
+
+
+class LowRankSum:
+    """A sum of limited-memory matrices on some coordinates, with all pairs stacked in one array."""
+
+    def __init__(self, terms: Sequence[LimitedMemoryBfgs], keep: Indices | None) -> None:
+        self._scale = sum(term.scale for term in terms)
+        height = max(len(term.rows) for term in terms)
+        self._middles = np.zeros((len(terms), height, height))
+        for middle, term in zip(self._middles, terms, strict=True):
+            middle[: len(term.rows), : len(term.rows)] = term.middle
+        self._rows: NDArray[Any] = terms[0].rows
+        if keep is None and len(terms) == 1:
+            return
+        width = self._rows.shape[1] if keep is None else len(keep)
+        stack = np.empty((len(terms), height, width), self._rows.dtype)
+        for block, term in zip(stack, terms, strict=True):
+            block[len(term.rows) :] = 0
+            if keep is None:
+                block[: len(term.rows)] = term.rows
+            else:
+                np.take(term.rows, keep, axis=1, out=block[: len(term.rows)], mode="clip")
+        self._rows = stack.reshape(len(terms) * height, width)
+
+    def __matmul__(self, v: Vector) -> Vector:
+        projections = self._rows @ v.astype(self._rows.dtype, copy=False)
+        mixture = self._middles @ projections.reshape(*self._middles.shape[:2], 1)
+        product: Vector = self._scale * v
+        product -= mixture.ravel().astype(self._rows.dtype) @ self._rows
+        return product

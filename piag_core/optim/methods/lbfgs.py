@@ -1,0 +1,46 @@
+"""The synchronous baseline: proximal quasi-Newton with one matrix, a barrier and a line search.
+
+Lee, Sun and Saunders, "Proximal Newton-type methods for minimizing composite functions" (2014).
+"""
+
+import math
+
+from piag_core.optim.certificates.audit import Audit, OpenAudit
+from piag_core.optim.certificates.auditor import Auditor
+from piag_core.optim.curvature.estimate import Curvature
+from piag_core.optim.exchange import Steps
+from piag_core.optim.methods.base import await_all
+from piag_core.optim.methods.quasi_newton import QuasiNewton
+from piag_core.optim.outcome import Status
+from piag_core.optim.problem import Problem
+
+
+class Lbfgs(QuasiNewton):
+    """Every point is audited, and every step waits for the slowest shard."""
+
+    name = "lbfgs"
+
+    def minimise(
+        self, problem: Problem, auditor: Auditor, last_step: int, known: Audit | None
+    ) -> Steps[Status]:
+        if not self.curvatures:
+            self.curvatures = (Curvature(len(problem.start), 1.0, problem.hessian_cost),)
+        current = yield from self.begin(problem, auditor, known)
+        if math.isinf(current.loss):
+            return "diverged"
+        while True:
+            yield from self.probe(auditor)
+            if auditor.verdict or self.progress.steps >= last_step:
+                return auditor.verdict or "max_steps"
+            following = yield from self.descend(problem, auditor, current)
+            if following is None:
+                return auditor.verdict or "stalled"
+            current = following
+
+    def evaluate(self, audit: OpenAudit, learn: bool) -> Steps[OpenAudit]:
+        (curvature,) = self.curvatures
+        hessian = learn and curvature.wants_hessian()
+        yield from await_all(audit, lambda shard: hessian)
+        if learn and math.isfinite(audit.loss):
+            curvature.learn(audit.point, audit.gradient, audit.hessian)
+        return audit

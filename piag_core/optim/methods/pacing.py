@@ -1,0 +1,59 @@
+"""When the asynchronous method audits, and which idle shards it puts to work."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from piag_core.arrays import Vector
+from piag_core.optim.certificates.audit import OpenAudit
+from piag_core.optim.methods.table import GradientTable
+
+_PASSES_BETWEEN_AUDITS = 3
+_WORTHWHILE_MOVE = 0.02
+_MAX_LEAD = 20
+"""Evaluations that one shard may make while another makes none."""
+
+
+class Pacing:
+    """Keeps fast shards useful while a slow one is at work, and at rest while one is away."""
+
+    def __init__(self, n_shards: int) -> None:
+        self._n_shards = n_shards
+        self._delays = np.zeros(n_shards)
+        self._since_audit = 0
+        self._asked = np.zeros(n_shards, np.int64)
+        self._asked_before = np.zeros((n_shards, n_shards), np.int64)
+        """Row w is `_asked` as it was when shard w was last asked."""
+
+    def audit_due(self, delays: Mapping[int, int], promising: bool) -> bool:
+        """Whether to audit the iterate that answers the shards in `delays`.
+
+        An audit starts as the slowest shard is given new work. That shard then loses nothing to
+        it, and the others have time to spare.
+        """
+        self._delays[list(delays)] = list(delays.values())
+        overdue = self._since_audit >= _PASSES_BETWEEN_AUDITS * self._n_shards
+        due = (promising or overdue) and 2 * max(delays.values()) >= self._delays.max()
+        if due:
+            self._since_audit = 0
+        return bool(due)
+
+    def worth_asking(
+        self, x: Vector, table: GradientTable, busy: Collection[int], audit: OpenAudit | None
+    ) -> list[int]:
+        """The idle shards whose next report could matter. With nobody busy, there always is one.
+
+        The model's error comes from the gradients that were taken farthest from x. Renewing one
+        that is far nearer than those would change nothing.
+        """
+        idle = [shard for shard in range(self._n_shards) if shard not in busy]
+        if busy:
+            moved = [np.linalg.norm(x - table[shard].point) for shard in range(self._n_shards)]
+            enough = _WORTHWHILE_MOVE * max(moved[shard] for shard in busy)
+            lead = self._asked - self._asked_before[list(busy)].min(axis=0)
+            owing = audit.awaited if audit else ()
+            idle = [w for w in idle if w in owing or (moved[w] > enough and lead[w] < _MAX_LEAD)]
+        self._asked[idle] += 1
+        self._asked_before[idle] = self._asked
+        self._since_audit += len(idle)
+        return idle

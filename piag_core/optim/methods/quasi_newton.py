@@ -1,0 +1,77 @@
+"""The synchronous, line-searched step: all of `lbfgs`, and the safeguard of `secant`."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from piag_core.arrays import Vector
+from piag_core.optim.certificates.audit import Audit, OpenAudit
+from piag_core.optim.certificates.auditor import Auditor
+from piag_core.optim.curvature.estimate import Curvature
+from piag_core.optim.curvature.model_step import model_step
+from piag_core.optim.exchange import Steps
+from piag_core.optim.methods.base import Method
+from piag_core.optim.problem import Problem
+
+_SUFFICIENT_DECREASE = 1e-4
+_MAX_TRIALS = 40
+
+
+class QuasiNewton(Method):
+    """A method that steps by minimising a quadratic model of f, plus h."""
+
+    curvatures: tuple[Curvature, ...] = ()
+    """Their sum is the model's matrix."""
+
+    @abstractmethod
+    def evaluate(self, audit: OpenAudit, learn: bool) -> Steps[OpenAudit]:
+        """Complete an audit behind a barrier and, if `learn`, update the curvatures from it."""
+
+    def begin(self, problem: Problem, auditor: Auditor, known: Audit | None) -> Steps[Audit]:
+        """Audit the start."""
+        if known is not None and known.point is problem.start:
+            return auditor.record(known.point, known.loss, known.gradient)
+        start = problem.penalty.prox(problem.start, 1e-300)
+        audit = auditor.close((yield from self.evaluate(auditor.open(start), learn=True)))
+        if known is None and problem.non_negative and 0 < audit.objective < math.inf:
+            # A model that promises to go below zero is too flat, as happens when columns correlate.
+            too_flat = audit.residual**2 / (2 * audit.objective)
+            for curvature in self.curvatures:
+                curvature.stiffen(too_flat)
+        return audit
+
+    def descend(self, problem: Problem, auditor: Auditor, origin: Audit) -> Steps[Audit | None]:
+        """Make one step that provably descends, or return None if rounding allows none."""
+        for _ in range(2):
+            descent = model_step(origin.point, origin.gradient, self.curvatures, problem.penalty)
+            if descent.decrease > 0 and np.isfinite(descent.point).all():
+                self.progress.stepped(descent.point, dict.fromkeys(range(problem.n_shards), 0), 0)
+                if found := (
+                    yield from self._search(auditor, origin, descent.point, descent.decrease)
+                ):
+                    return found
+            for curvature in self.curvatures:
+                curvature.forget()
+        return None
+
+    def _search(
+        self, auditor: Auditor, origin: Audit, target: Vector, promised: float
+    ) -> Steps[Audit | None]:
+        """Backtrack from the target towards the origin."""
+        length, point = 1.0, target
+        for _ in range(_MAX_TRIALS):
+            trial = auditor.close((yield from self.evaluate(auditor.open(point), learn=True)))
+            rise = trial.objective - origin.objective
+            if auditor.verdict or rise <= origin.noise - _SUFFICIENT_DECREASE * length * promised:
+                return trial
+            # At the minimum of a parabola whose slope at the origin is twice the promise.
+            slope = 2 * promised * length
+            length *= min(max(slope / (2 * (rise + slope)), 0.05), 0.5)
+            point = origin.point + length * (target - origin.point)
+        return None
+
+    def probe(self, auditor: Auditor) -> Steps[None]:
+        """Make the probes that the auditor asks for, behind a barrier."""
+        while auditor.verdict is None and (probe := auditor.open_probe()):
+            auditor.close((yield from self.evaluate(probe, learn=False)))

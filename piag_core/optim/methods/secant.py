@@ -1,0 +1,139 @@
+"""The asynchronous default: the paper's table of gradients, each corrected for the move since.
+
+For shard w the master holds a point z_w, the gradient g_w there, and a matrix B_w that it builds
+from that shard's own reports. A step is
+
+    x⁺ = argmin  Σ_w [ g_w·(x − z_w) + ½ (x − z_w)ᵀ B_w (x − z_w) ]  +  h(x).
+
+This needs no step size and no bound on delays. Nothing proves that it descends, so audits check
+that it does, and line-searched steps take over when it does not.
+"""
+
+import math
+
+import numpy as np
+
+from piag_core.arrays import Vector
+from piag_core.optim.certificates.audit import Audit, OpenAudit
+from piag_core.optim.certificates.auditor import Auditor
+from piag_core.optim.curvature.estimate import Curvature
+from piag_core.optim.curvature.model_step import model_step
+from piag_core.optim.exchange import Report, Request, Steps
+from piag_core.optim.methods.base import await_all
+from piag_core.optim.methods.pacing import Pacing
+from piag_core.optim.methods.quasi_newton import QuasiNewton
+from piag_core.optim.methods.table import Entry, GradientTable
+from piag_core.optim.outcome import Status
+from piag_core.optim.problem import Problem
+
+_SUFFICIENT_DECREASE = 1e-6
+_FORGIVEN_AUDITS = 1
+_MAX_SAFE_STEPS = 16
+
+
+class Secant(QuasiNewton):
+    """Asynchronous steps, with a synchronous safeguard."""
+
+    name = "secant"
+    _table: GradientTable
+
+    def minimise(
+        self, problem: Problem, auditor: Auditor, last_step: int, known: Audit | None
+    ) -> Steps[Status]:
+        if not self.curvatures:
+            self._table = GradientTable()
+            self.curvatures = tuple(
+                Curvature(len(problem.start), max(share, 1e-12), problem.hessian_cost)
+                for share in problem.shares
+            )
+        current = yield from self.begin(problem, auditor, known)
+        safe_steps = 1
+        while auditor.best and not auditor.verdict and self.progress.steps < last_step:
+            yield from self._run_ahead(problem, auditor, current.point, last_step)
+            current = auditor.best
+            for _ in range(safe_steps):
+                yield from self.probe(auditor)
+                if auditor.verdict or self.progress.steps >= last_step:
+                    break
+                following = yield from self.descend(problem, auditor, current)
+                if following is None:
+                    return auditor.verdict or "stalled"
+                current = following
+            safe_steps = min(2 * safe_steps, _MAX_SAFE_STEPS)
+        return auditor.verdict or ("max_steps" if auditor.best else "diverged")
+
+    def _run_ahead(
+        self, problem: Problem, auditor: Auditor, x: Vector, last_step: int
+    ) -> Steps[None]:
+        """Step without a barrier, until the fit ends or the safeguard must take over."""
+        pacing = Pacing(problem.n_shards)
+        sent: dict[int, Vector] = {}
+        delays = dict.fromkeys(range(problem.n_shards), 0)
+        audit: OpenAudit | None = None
+        failures = 0
+
+        while (k := self.progress.steps) < last_step:
+            descent = model_step(x, self._gradient_at(x), self.curvatures, problem.penalty)
+            if not np.isfinite(descent.point).all():
+                return
+            x = descent.point
+            self.progress.stepped(x, delays, self._table.staleness(k))
+
+            if audit is None and pacing.audit_due(
+                delays, auditor.expects_success(descent.residual)
+            ):
+                audit = auditor.open_probe() or auditor.open(x)
+            requests = []
+            for shard in pacing.worth_asking(x, self._table, sent, audit):
+                owed = audit if audit is not None and shard in audit.awaited else None
+                step, sent[shard] = (owed.step, owed.point) if owed else (k + 1, x)
+                requests.append(Request(shard, step, sent[shard], self._wants_hessian(shard)))
+
+            delays = {}
+            for report in (yield requests):
+                if math.isinf(report.loss):
+                    return
+                point = sent.pop(report.shard)
+                delays[report.shard] = k + 1 - report.step
+                self._store(point, report)
+                if audit is not None and point is audit.point and report.shard in audit.awaited:
+                    audit.add(report)
+
+            if audit is not None and not audit.awaited:
+                before, result = auditor.best, auditor.close(audit)
+                if not audit.probe:
+                    failures = 0 if before is None or _descends(before, result) else failures + 1
+                if auditor.verdict or failures > _FORGIVEN_AUDITS:
+                    return
+                audit = None
+        auditor.close((yield from self.evaluate(auditor.open(x), learn=True)))
+
+    def _gradient_at(self, x: Vector) -> Vector:
+        """The model's gradient: Σ_w g_w + B_w·(x − z_w)."""
+        gradient = self._table.aggregate()
+        for shard, entry in self._table.items():
+            if entry.point is not x:
+                gradient += self.curvatures[shard].matrix.times(x - entry.point)
+        return gradient
+
+    def evaluate(self, audit: OpenAudit, learn: bool) -> Steps[OpenAudit]:
+        def hear(report: Report) -> None:
+            if learn and math.isfinite(report.loss):
+                self._store(audit.point, report)
+
+        return await_all(audit, lambda shard: learn and self._wants_hessian(shard), hear)
+
+    def _wants_hessian(self, shard: int) -> bool:
+        return self.curvatures[shard].wants_hessian()
+
+    def _store(self, point: Vector, report: Report) -> None:
+        self._table[report.shard] = Entry(report.step, point, report.gradient)
+        self.curvatures[report.shard].learn(point, report.gradient, report.hessian)
+
+
+def _descends(before: Audit, after: Audit) -> bool:
+    """Whether `after` gains a fixed fraction of what a gradient step from `before` would."""
+    required = _SUFFICIENT_DECREASE * before.residual**2
+    if required <= before.noise:
+        return after.improves_on(before)
+    return after.objective <= before.objective - required

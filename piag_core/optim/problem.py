@@ -1,0 +1,39 @@
+"""The paper's problem (1) as a method sees it: minimise Σ_w f_w(x) + h(x), with f_w at shard w."""
+
+from dataclasses import dataclass
+
+from piag_core.arrays import Vector
+from piag_core.optim.distances import Distance
+from piag_core.optim.penalties.base import Penalty
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The shards' reports add up to f. Everything after `shares` is optional knowledge."""
+
+    penalty: Penalty
+    start: Vector
+    shares: tuple[float, ...]
+    """Each shard's part of f, roughly. They add up to 1."""
+    n_intercepts: int = 0
+    """The last coordinates, which are not counted among the non-zeros."""
+    metric: float | Vector = 1.0
+    """The diagonal of f's Hessian, roughly, by which residuals are measured."""
+    lipschitz: float | None = None
+    """L, the sum of the shards' Lipschitz constants."""
+    strong_convexity: float = 0.0
+    """μ of f alone. Certificates rely on it, so it must not be overstated."""
+    distance: Distance | None = None
+    """For the method `piag`, in place of the one that the options name."""
+    hessian_cost: float | None = None
+    """How many gradients take as long as a Hessian, if the shards form Hessians."""
+    non_negative: bool = False
+    """Whether both f and h are known never to be negative."""
+    separated_below: float | None = None
+    """A value of f under which every row is classified right, if f then only tends to zero."""
+    objective_scale: float = 0.0
+    """A typical objective, against which an optimum of zero is recognised."""
+
+    @property
+    def n_shards(self) -> int:
+        return len(self.shares)
