@@ -24,6 +24,18 @@ class SparseRows:
     def shape(self) -> tuple[int, int]:
         return len(self.indptr) - 1, self.n_columns
 
+    def rows(self, start: int, stop: int) -> "SparseRows":
+        """Some consecutive rows, sharing their indices and values with these."""
+        indptr = self.indptr[start : stop + 1]
+        entries = slice(indptr[0], indptr[-1])
+        return SparseRows(
+            indptr - indptr[0], self.indices[entries], self.values[entries], self.n_columns
+        )
+
+    def row_of(self, entry: int) -> int:
+        """The row that holds `values[entry]`."""
+        return int(np.searchsorted(self.indptr, entry, side="right")) - 1
+
 
 @dataclass(frozen=True)
 class Dataset:

@@ -31,6 +31,8 @@ class ColumnDescription:
     """Of the values of a numeric column."""
     levels: tuple[str, ...] = ()
     """The distinct values of a text column."""
+    place: str = ""
+    """The file and line of the first of `levels`, should other shards hold numbers here."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Description:
     fingerprint: str
     """A hash of the content, by which a returning worker is known to hold the same rows."""
     min_index: int | None = None
+    """The smallest index written in a file; None for arrays, whose columns have no index base."""
     max_index: int | None = None
     labels: tuple[LabelCount, ...] = ()
     """Empty unless the loss classifies."""

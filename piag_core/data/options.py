@@ -1,9 +1,13 @@
 """How to read the data. The master hands these to every worker, so that all read alike."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from piag_core.errors import InputError
 from piag_core.options import option
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
 @dataclass(frozen=True)
@@ -31,3 +35,34 @@ class ReadOptions:
         None, "The first LIBSVM index. Default: 0 if any shard uses it, else 1.", metavar="0|1"
     )
     float32: bool = option(False, "Store feature values in single precision, to halve memory.")
+
+    def __post_init__(self) -> None:
+        if self.index_base not in (None, 0, 1):
+            raise InputError(f"--index-base is 0 or 1; got {self.index_base!r}")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal is '.' or ','; got {self.decimal!r}")
+        separator = self.separator
+        if separator is not None and (
+            len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0'
+        ):
+            raise InputError(
+                f"--delimiter is one ASCII character, 'tab' or 'space'; got {self.delimiter!r}"
+            )
+        if self.encoding is not None:
+            try:
+                "".encode(self.encoding)
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"--encoding {self.encoding!r} is unknown; try utf-8, utf-16 or cp1252"
+                ) from None
+
+    @property
+    def separator(self) -> str | None:
+        """The character that `delimiter` is or names."""
+        return _DELIMITER_NAMES.get(self.delimiter or "", self.delimiter)
+
+    def refuse(self, names: Iterable[str], reason: str) -> None:
+        """Raise `InputError` if one of these options is set, since it would have no effect."""
+        for name in names:
+            if getattr(self, name):
+                raise InputError(f"--{name} does not apply: {reason}")

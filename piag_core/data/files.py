@@ -1,0 +1,91 @@
+"""What a file format implements: an `IndexedFile` or a `TableFile`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from piag_core.arrays import Indices, Vector
+from piag_core.data.dataset import SparseRows
+from piag_core.data.slices import Part
+
+
+@dataclass(frozen=True, eq=False)
+class TextCells:
+    """A column's cells as positions in a list of their distinct texts."""
+
+    codes: NDArray[np.integer[Any]]
+    texts: Sequence[str]
+
+    @classmethod
+    def of(cls, cells: Iterable[str]) -> "TextCells":
+        code_of: dict[str, int] = {}
+        codes = [code_of.setdefault(cell, len(code_of)) for cell in cells]
+        return cls(np.array(codes, np.int64), list(code_of))
+
+
+Cells: TypeAlias = NDArray[Any] | TextCells
+"""Numbers come with NaN for a missing value."""
+
+
+@dataclass(frozen=True, eq=False)
+class IndexedBatch:
+    """Consecutive rows with finite values and ascending indices, which the next batch may reuse."""
+
+    places: Indices
+    """For each row, what `locate` takes."""
+    features: SparseRows
+    labels: Vector | TextCells | None
+
+
+@dataclass(frozen=True, eq=False)
+class TableBatch:
+    """Consecutive rows, of the columns that were asked for."""
+
+    places: Indices
+    columns: Sequence[Cells]
+
+
+class DataFile(ABC):
+    """Constructed from a path and the `ReadOptions`. It holds nothing open between calls."""
+
+    name: str
+    """The path, as messages show it."""
+
+    @abstractmethod
+    def locate(self, place: int) -> str:
+        """The file and the line or row, for an error. It may read the file again."""
+
+
+class IndexedFile(DataFile):
+    """Labelled rows of (index, value) pairs."""
+
+    width: int | None = None
+    """The number of columns, if the file states it. Indices then count from 0."""
+
+    @abstractmethod
+    def batches(self, part: Part) -> Iterator[IndexedBatch]:
+        """The rows of a part. Each row of the file is in exactly one part."""
+
+
+class TableFile(DataFile):
+    """Rows of cells, one for each column."""
+
+    header: Sequence[str] | None = None
+    """The columns' names, if the file has any. A column named "" is left out."""
+    n_columns: int
+    decimal: str = "."
+    """The decimal mark of numbers that come as text."""
+    warnings: tuple[str, ...] = ()
+
+    @abstractmethod
+    def batches(
+        self, part: Part, columns: Sequence[int], as_text: set[int]
+    ) -> Iterator[TableBatch]:
+        """The rows of a part. Text in the columns `as_text` must not be turned into numbers."""
+
+    def expect(self, names: Sequence[str]) -> None:  # noqa: B027
+        """Learn the names that a model knows, which may show where the header is."""

@@ -1,0 +1,31 @@
+"""Where each row of a shard came from, for errors that are found after it was read."""
+
+from bisect import bisect_right
+
+import numpy as np
+
+from piag_core.arrays import Indices
+from piag_core.data.files import DataFile
+from piag_core.data.growing import GrowingArray
+
+
+class Places:
+    """A file and a place in it for each row."""
+
+    def __init__(self) -> None:
+        self._files: list[DataFile] = []
+        self._first_rows: list[int] = []
+        self._places = GrowingArray(np.int64)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def extend(self, file: DataFile, places: Indices) -> None:
+        if not self._files or file is not self._files[-1]:
+            self._files.append(file)
+            self._first_rows.append(len(self))
+        self._places.extend(places)
+
+    def locate(self, row: int) -> str:
+        file = self._files[bisect_right(self._first_rows, row) - 1]
+        return file.locate(int(self._places.view()[row]))

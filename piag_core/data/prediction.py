@@ -1,0 +1,136 @@
+"""Reading new rows under the schema of a fitted model."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from piag_core.arrays import Mask, Vector
+from piag_core.data.files import IndexedFile, TableFile
+from piag_core.data.indexed import IndexedRows
+from piag_core.data.labels import Labels
+from piag_core.data.matrix import Features
+from piag_core.data.options import ReadOptions
+from piag_core.data.schema import ColumnCoding, Schema
+from piag_core.data.slices import WHOLE
+from piag_core.data.sources import open_files
+from piag_core.data.spelling import quote, quote_some
+from piag_core.data.tables.coding import encode_grid
+from piag_core.data.tables.column import Column
+from piag_core.data.tables.grid import Grid
+from piag_core.data.tables.layout import layout_for_prediction, numbered
+from piag_core.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class PredictionRows:
+    """Rows in the files' order, `schema.n_features` wide."""
+
+    features: Features
+    labels: NDArray[Any] | None = None
+    """Floats or strings, as the files write them; None unless every row has one."""
+    weights: Vector | None = None
+    offsets: Vector | None = None
+    kept: Mask | None = None
+    """For each row of the files, whether it is here; None if all are."""
+    warnings: tuple[str, ...] = ()
+
+
+def read_for_prediction(
+    paths: Sequence[str | os.PathLike[str]], schema: Schema, options: ReadOptions
+) -> PredictionRows:
+    """Columns and levels that the model has not seen count for nothing."""
+    indexed, tables = open_files(paths, options)
+    rows = (
+        _read_tables(tables, schema, options) if tables else _read_indexed(indexed, schema, options)
+    )
+    if not rows.features.shape[0]:
+        raise InputError("; ".join(["the data has no rows to predict", *rows.warnings]))
+    return rows
+
+
+def _read_indexed(
+    files: Sequence[IndexedFile], schema: Schema, options: ReadOptions
+) -> PredictionRows:
+    if files and schema.kind == "table":
+        raise InputError(
+            f"{files[0].name}: the model was fitted on a table, and needs one with the columns "
+            f"{quote_some([column.name for column in schema.columns])}"
+        )
+    rows = IndexedRows(files, options, WHOLE)
+    base = schema.index_base if options.index_base is None else options.index_base
+    warnings = []
+    if base == 1 and rows.uses_index_zero:
+        warnings.append("the model's indices start at 1, so the index 0 counts for nothing")
+    labels = _as_written(rows.labels, schema, warnings)
+    return PredictionRows(rows.features(schema.n_features, base), labels, warnings=tuple(warnings))
+
+
+def _read_tables(
+    files: Sequence[TableFile], schema: Schema, options: ReadOptions
+) -> PredictionRows:
+    if schema.kind == "table":
+        for file in files:
+            file.expect([schema.label_name or "", *(column.name for column in schema.columns)])
+    else:
+        schema = _by_position(files[0], schema)
+    layouts = [layout_for_prediction(file, schema, options) for file in files]
+    for role in ("label", "weight"):
+        if any(role not in layout.extras for layout in layouts):
+            absent: dict[str, Any] = {role: None}
+            layouts = [replace(layout, **absent) for layout in layouts]
+    columns = [Column(c.name, "numeric" if c.levels is None else "text") for c in schema.columns]
+    grid = Grid(columns, layouts[0].extra_columns(), options, may_lack=("label", "weight"))
+    for file, layout in zip(files, layouts, strict=True):
+        grid.read(file, layout.positions, WHOLE)
+
+    warnings = [*(note for file in files for note in file.warnings), *grid.warnings()]
+    warnings += _unseen_levels(columns, schema)
+    scored = [grid.extra(role) for role in ("label", "weight") if role in grid.extras]
+    complete = not any(np.isnan(values).any() for values in scored if values is not None)
+    labels = grid.labels() if complete and "label" in grid.extras else None
+    if not complete:
+        warnings.append("some rows lack a label or a weight, so the predictions are not scored")
+    written = _as_written(labels, schema, warnings)
+    return PredictionRows(
+        encode_grid(grid, schema),
+        written,
+        grid.extra("weight") if complete else None,
+        grid.extra("offset"),
+        None if grid.kept.all() else grid.kept,
+        tuple(warnings),
+    )
+
+
+def _by_position(file: TableFile, schema: Schema) -> Schema:
+    """Let a model without column names take a table's columns in order, and then a label."""
+    names = [name for name in file.header or numbered(file.n_columns) if name]
+    if len(names) - schema.n_features not in (0, 1):
+        raise InputError(
+            f"{file.name}: there are {len(names):,} columns; the model has no column names and "
+            f"needs its {schema.n_features:,} features in order, and then perhaps the label"
+        )
+    label_name = [*names, f"column{len(names) + 1}"][schema.n_features]
+    columns = tuple(ColumnCoding(name) for name in names[: schema.n_features])
+    return replace(schema, kind="table", label_name=label_name, columns=columns)
+
+
+def _as_written(labels: Labels | None, schema: Schema, warnings: list[str]) -> NDArray[Any] | None:
+    if labels is None:
+        return None
+    if labels.words and not schema.classes:
+        warnings.append("the labels are not numbers, so the predictions are not scored")
+        return None
+    return labels.as_written()
+
+
+def _unseen_levels(columns: Sequence[Column], schema: Schema) -> list[str]:
+    return [
+        f"the column {quote(column.name)} holds values that the model has not seen, which count "
+        f"for nothing: {quote_some(unseen, 3)}"
+        for column, coding in zip(columns, schema.columns, strict=True)
+        if (unseen := sorted(set(column.codes).difference(coding.levels or ())))
+    ]

@@ -1,0 +1,1 @@
+"""Files with named or numbered columns: CSV, Parquet and dense NumPy arrays."""

@@ -1,0 +1,123 @@
+"""The cells of one or more tables, gathered into one matrix of floats."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from piag_core.arrays import Indices, Mask, Matrix, Vector
+from piag_core.data.files import TableFile
+from piag_core.data.growing import GrowingArray
+from piag_core.data.labels import Labels
+from piag_core.data.options import ReadOptions
+from piag_core.data.places import Places
+from piag_core.data.slices import Part
+from piag_core.data.spelling import quote
+from piag_core.data.tables.column import Column
+from piag_core.errors import InputError
+
+
+class Grid:
+    """Feature columns, and beside them the few that hold the label, weight and offset.
+
+    A cell holds a number, a word's code in its `Column`, or NaN where a value is to be imputed.
+    """
+
+    def __init__(
+        self,
+        features: Sequence[Column],
+        extras: dict[str, Column],
+        options: ReadOptions,
+        may_lack: tuple[str, ...] = (),
+    ) -> None:
+        """`extras` go by their roles. Gaps in the roles `may_lack` stay, as NaN."""
+        self.features = features
+        self.extras = extras
+        self.places = Places()
+        self.sums = np.zeros(len(features))
+        self.gaps = np.zeros(len(features), np.int64)
+        self._columns = [*features, *extras.values()]
+        self._missing = options.missing
+        self._cells = GrowingArray(np.float32 if options.float32 else np.float64)
+        self._extra_cells = {role: GrowingArray(np.float64) for role in extras}
+        self._kept = GrowingArray(np.bool_)
+        self._checked = np.array([True] * len(features) + [role not in may_lack for role in extras])
+
+    @property
+    def cells(self) -> Matrix:
+        return self._cells.view().reshape(len(self.places), len(self.features))
+
+    @property
+    def kept(self) -> Mask:
+        """For each row that was read, whether it is in the grid."""
+        return self._kept.view()
+
+    def extra(self, role: str) -> Vector | None:
+        return self._extra_cells[role].view() if role in self.extras else None
+
+    def labels(self, hint: str = "") -> Labels:
+        return Labels(
+            self._extra_cells["label"].view(),
+            self.places.locate,
+            tuple(self.extras["label"].codes),
+            self.extra("weight"),
+            self.extra("offset"),
+            hint,
+        )
+
+    def warnings(self) -> list[str]:
+        dropped = len(self.kept) - len(self.places)
+        what = "value" if self._missing == "drop" else "label, weight or offset"
+        note = f"{dropped:,} of {len(self.kept):,} rows were left out for a missing {what}"
+        return [note] if dropped else []
+
+    def read(self, file: TableFile, positions: Sequence[int], part: Part) -> None:
+        """Append a part of a file. `positions` has the features' and then the extras'."""
+        pairs = zip(positions, self._columns, strict=True)
+        as_text = {position for position, column in pairs if column.required_kind == "text"}
+        for batch in file.batches(part, positions, as_text):
+            by_column = np.empty((len(positions), len(batch.places)))
+            for target, column, cells in zip(by_column, self._columns, batch.columns, strict=True):
+                target[:] = column.read(cells, file, batch.places)
+            self._append(by_column.T, file, batch.places)
+
+    def _append(self, block: Matrix, file: TableFile, places: Indices) -> None:
+        n_features = len(self.features)
+        kept = np.ones(len(block), np.bool_)
+        largest = np.finfo(self._cells.dtype).max
+        if block.size and not (-largest <= block.min() and block.max() <= largest):
+            kept = self._screen(block, file, places)
+            block, places = block[kept], places[kept]
+            self.gaps += np.isnan(block[:, :n_features]).sum(axis=0)
+            self.sums += np.nansum(block[:, :n_features], axis=0)
+        else:
+            self.sums += block[:, :n_features].sum(axis=0)
+        self._kept.extend(kept)
+        self.places.extend(file, places)
+        self._cells.extend(block[:, :n_features])
+        for values, cells in zip(block.T[n_features:], self._extra_cells.values(), strict=True):
+            cells.extend(values)
+
+    def _screen(self, block: Matrix, file: TableFile, places: Indices) -> Mask:
+        """Refuse infinities, and treat the gaps as the options say. Returns the rows to keep."""
+
+        def refuse(faulty: Mask, cause: str) -> None:
+            if faulty.any():
+                row, column = np.argwhere(faulty)[0]
+                name = quote(self._columns[column].name)
+                raise InputError(f"{file.locate(places[row])}: the column {name} {cause}")
+
+        n_features = len(self.features)
+        refuse(np.isinf(block), "holds an infinite value; correct the cell, or empty it")
+        refuse(
+            np.abs(block[:, :n_features]) > np.finfo(self._cells.dtype).max,
+            "holds a value too large for single precision; leave out --float32",
+        )
+        gaps = np.isnan(block) & self._checked
+        if self._missing == "error":
+            refuse(
+                gaps,
+                "has a missing value; give --missing drop to leave such rows out, "
+                "or --missing impute to fill them in",
+            )
+        fatal = gaps if self._missing == "drop" else gaps[:, n_features:]
+        return np.asarray(~fatal.any(axis=1))

@@ -1,0 +1,180 @@
+"""Which of a table's columns are the label, the weight, the offset and the features."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from piag_core.data.files import TableFile
+from piag_core.data.options import ReadOptions
+from piag_core.data.schema import Schema
+from piag_core.data.spelling import name_key, quote, quote_some
+from piag_core.data.tables.column import Column, Kind
+from piag_core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Positions in one file, counted from 0."""
+
+    names: Sequence[str]
+    features: tuple[int, ...]
+    categorical: frozenset[int]
+    label: int | None
+    weight: int | None
+    offset: int | None
+
+    @property
+    def extras(self) -> dict[str, int]:
+        """The label, weight and offset that the file has."""
+        roles = {"label": self.label, "weight": self.weight, "offset": self.offset}
+        return {role: position for role, position in roles.items() if position is not None}
+
+    @property
+    def positions(self) -> list[int]:
+        return [*self.features, *self.extras.values()]
+
+    def feature_columns(self) -> list[Column]:
+        return [
+            Column(self.names[position], "text" if position in self.categorical else None)
+            for position in self.features
+        ]
+
+    def extra_columns(self) -> dict[str, Column]:
+        columns = {role: Column(self.names[at], "numeric") for role, at in self.extras.items()}
+        if self.label is not None:
+            kind: Kind | None = "text" if self.label in self.categorical else None
+            columns["label"] = Column(self.names[self.label], kind, name_level=str)
+        return columns
+
+
+class _Names:
+    """Finds a file's columns by name or by position."""
+
+    def __init__(self, file: TableFile, names: Sequence[str]) -> None:
+        self.file = file
+        self.names = names
+        self._positions: dict[str, list[int]] = {}
+        for position, name in enumerate(names):
+            if name:
+                self._positions.setdefault(name_key(name), []).append(position)
+
+    def named(self, name: str) -> int | None:
+        positions = self._positions.get(name_key(name), [])
+        if len(positions) > 1:
+            raise InputError(
+                f"{self.file.name}: columns {positions[0] + 1} and {positions[1] + 1} are both "
+                f"named {quote(name)}, letter case and spaces aside; rename one"
+            )
+        return positions[0] if positions else None
+
+    def find(self, reference: str) -> int | None:
+        position = self.named(reference)
+        if position is None and _is_position(reference) and int(reference) <= len(self.names):
+            return int(reference) - 1
+        return position
+
+    def require(self, reference: str, option: str) -> int:
+        position = self.find(reference)
+        if position is None:
+            raise self.lacks(reference, f"--{option} takes a name, or a position from 1")
+        return position
+
+    def optional(self, reference: str | None, option: str) -> int | None:
+        return None if reference is None else self.require(reference, option)
+
+    def lacks(self, name: str, advice: str) -> InputError:
+        near = difflib.get_close_matches(name, self.names, 1, 0.8) if self.file.header else []
+        guess = f" (did you mean {quote(near[0])}?)" if near else ""
+        held = f"are {quote_some(self.names)}" if self.file.header else "have no header"
+        return InputError(
+            f"{self.file.name}: there is no column {quote(name)}{guess}; "
+            f"its {len(self.names):,} columns {held}; {advice}"
+        )
+
+
+def numbered(count: int) -> list[str]:
+    """The names of columns that have no header."""
+    return [f"column{position + 1}" for position in range(count)]
+
+
+def layout_for_fit(file: TableFile, options: ReadOptions) -> Layout:
+    """The label is by default the last column that has no other use."""
+    columns = _Names(file, file.header or numbered(file.n_columns))
+    ignored = {columns.require(reference, "ignore") for reference in options.ignore}
+    label = columns.optional(options.label, "label")
+    weight = columns.optional(options.weight, "weight")
+    offset = columns.optional(options.offset, "offset")
+    taken = [*ignored, *(position for position in (label, weight, offset) if position is not None)]
+    for position in taken:
+        if taken.count(position) > 1:
+            raise InputError(
+                f"{file.name}: the column {quote(columns.names[position])} is given to two of "
+                "--label, --weight, --offset and --ignore"
+            )
+    features = [at for at, name in enumerate(columns.names) if name and at not in taken]
+    if label is None and features:
+        label = features.pop()
+    if label is None:
+        raise InputError(f"{file.name}: no column is left to be the label; name it with --label")
+    for position in features:
+        columns.named(columns.names[position])
+    categorical = {columns.require(reference, "categorical") for reference in options.categorical}
+    return Layout(columns.names, tuple(features), frozenset(categorical), label, weight, offset)
+
+
+def layout_for_prediction(file: TableFile, schema: Schema, options: ReadOptions) -> Layout:
+    """The features in the model's order. The label and the weight may be absent."""
+    columns = _Names(file, file.header or _numbered_as_fitted(file, schema, options))
+    features = []
+    for coding in schema.columns:
+        position = columns.named(coding.name)
+        if position is None:
+            raise columns.lacks(coding.name, "the model was fitted with it")
+        features.append(position)
+    label = columns.named(schema.label_name or "")
+    if label is None and options.label and not _is_position(options.label):
+        label = columns.named(options.label)
+    # A position means what it did in the fit only while the label still fills its own.
+    shifted = label is None and file.header is not None
+
+    def find(reference: str | None) -> int | None:
+        if reference is None:
+            return None
+        if _is_position(reference) and file.header is None:
+            reference = f"column{reference}"
+        position = columns.named(reference) if shifted else columns.find(reference)
+        return None if position in (label, *features) else position
+
+    offset = find(options.offset)
+    if options.offset is not None and offset is None:
+        raise columns.lacks(options.offset, "the model needs it as the --offset")
+    categorical = {
+        at for at, c in zip(features, schema.columns, strict=True) if c.levels is not None
+    }
+    if label is not None and any(isinstance(name, str) for name in schema.classes):
+        categorical.add(label)
+    return Layout(
+        columns.names, tuple(features), frozenset(categorical), label, find(options.weight), offset
+    )
+
+
+def _numbered_as_fitted(file: TableFile, schema: Schema, options: ReadOptions) -> list[str]:
+    """Without a header, only the count of the columns shows whether the label is among them."""
+    others = {*options.ignore, options.weight, options.offset} - {None}
+    names = numbered(len(schema.columns) + len(others) + 1)
+    if schema.label_name not in names:
+        return numbered(file.n_columns)
+    if file.n_columns == len(names) - 1:
+        names.remove(schema.label_name)
+    elif file.n_columns != len(names):
+        raise InputError(
+            f"{file.name}: there are {file.n_columns:,} columns and no header; the model needs "
+            f"{len(names) - 1:,}, or {len(names):,} with the label"
+        )
+    return names
+
+
+def _is_position(reference: str) -> bool:
+    return (
+        reference.isascii() and reference.isdigit() and len(reference) < 12 and int(reference) > 0
+    )

@@ -1,0 +1,118 @@
+"""The rows of tables, as a shard."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from piag_core.data.dataset import Dataset
+from piag_core.data.description import ColumnDescription, Description, TargetKind
+from piag_core.data.files import TableFile
+from piag_core.data.fingerprint import fingerprint
+from piag_core.data.options import ReadOptions
+from piag_core.data.schema import Schema
+from piag_core.data.slices import Part
+from piag_core.data.spelling import name_key, quote
+from piag_core.data.tables.coding import encode_grid
+from piag_core.data.tables.grid import Grid
+from piag_core.data.tables.layout import Layout, layout_for_fit
+from piag_core.errors import InputError
+
+_ID_NAME = re.compile(r"(?i:(?:.*[\s_.-])?id|index|row|unnamed: 0)|.*[a-z](?:Id|ID)")
+_ID_MIN_ROWS = 10
+_ID_DISTINCT_SHARE = 0.9
+
+
+class TableRows:
+    """A `Rows`. Words keep this shard's own codes until the job has settled the levels."""
+
+    def __init__(self, files: Sequence[TableFile], options: ReadOptions, part: Part) -> None:
+        layouts = [layout_for_fit(file, options) for file in files]
+        first = layouts[0]
+        self._grid = grid = Grid(first.feature_columns(), first.extra_columns(), options)
+        for file, layout in zip(files, layouts, strict=True):
+            grid.read(file, _aligned(file, layout, files[0], first), part)
+        self._file_warnings = [warning for file in files for warning in file.warnings]
+        self._label_name = grid.extras["label"].name
+        self._labels = grid.labels(
+            f". The label is the column {quote(self._label_name)}; --label chooses another"
+        )
+
+    def describe(self, target: TargetKind) -> Description:
+        grid, labels = self._grid, self._labels
+        words = [(column.name, list(column.codes)) for column in grid.features]
+        counts = labels.count(target)
+        columns = tuple(self._describe_column(at) for at in range(len(grid.features)))
+        return Description(
+            kind="table",
+            rows=len(grid.places),
+            fingerprint=fingerprint([grid.cells, *labels.arrays], (words, labels.words)),
+            labels=counts,
+            label_name=self._label_name,
+            columns=columns,
+            warnings=(*self._file_warnings, *grid.warnings(), *self._column_warnings(columns)),
+        )
+
+    def encode(self, schema: Schema) -> Dataset:
+        labels = self._labels
+        features = encode_grid(self._grid, schema)
+        return Dataset(features, labels.encode(schema), labels.weights, labels.offsets)
+
+    def _describe_column(self, position: int) -> ColumnDescription:
+        grid = self._grid
+        column, missing = grid.features[position], int(grid.gaps[position])
+        present = len(grid.places) - missing
+        if not present:
+            return ColumnDescription(column.name, "empty", 0, missing)
+        if not column.is_text:
+            mean = float(grid.sums[position] / present)
+            return ColumnDescription(column.name, "numeric", present, missing, mean)
+        # A word that occurs only in dropped rows is no level.
+        codes, first_rows = np.unique(grid.cells[:, position], return_index=True)
+        words = list(column.codes)
+        levels = tuple(words[int(code)] for code in codes[~np.isnan(codes)])
+        place = grid.places.locate(int(first_rows[0]))
+        return ColumnDescription(column.name, "text", present, missing, 0.0, levels, place)
+
+    def _column_warnings(self, columns: Sequence[ColumnDescription]) -> Iterator[str]:
+        for position, column in enumerate(columns):
+            if self._is_id_like(position, column):
+                yield (
+                    f"the column {quote(column.name)} looks like an id, with a new value in "
+                    "nearly every row; consider leaving it out with --ignore"
+                )
+            spellings: dict[str, str] = {}
+            for level in sorted(column.levels):
+                if (other := spellings.setdefault(level.casefold(), level)) != level:
+                    yield (
+                        f"the column {quote(column.name)} holds both {quote(other)} and "
+                        f"{quote(level)}, which count as different categories"
+                    )
+                    break
+
+    def _is_id_like(self, position: int, column: ColumnDescription) -> bool:
+        if column.present < _ID_MIN_ROWS:
+            return False
+        distinct = len(column.levels)
+        if column.kind == "numeric" and _ID_NAME.fullmatch(column.name):
+            distinct = len(np.unique(self._grid.cells[:, position]))
+        return distinct >= _ID_DISTINCT_SHARE * column.present
+
+
+def _aligned(file: TableFile, layout: Layout, first_file: TableFile, first: Layout) -> list[int]:
+    """Where a file has the columns that are read from the first."""
+    position_of = {name_key(layout.names[position]): position for position in layout.positions}
+    wanted = [name_key(first.names[position]) for position in first.positions]
+    for key in sorted(set(wanted) ^ set(position_of)):
+        holder, lacking = (file, first_file) if key in position_of else (first_file, file)
+        raise InputError(
+            f"{holder.name} has the column {quote(key)}, and {lacking.name} does not; give the "
+            "files the same columns, and a header to every file or to none"
+        )
+    positions = [position_of[key] for key in wanted]
+    if positions[len(first.features) :] != layout.positions[len(layout.features) :]:
+        raise InputError(
+            f"{first_file.name} and {file.name} order their columns differently; "
+            "give --label, and any --weight or --offset, by name"
+        )
+    return positions

@@ -1,0 +1,148 @@
+"""A text file as blocks of whole lines, whatever its compression, encoding and line ends."""
+
+import io
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+from piag_core import limits
+from piag_core.data.encodings import Encoding, decode
+from piag_core.data.slices import WHOLE, Part, share
+from piag_core.data.streams import (
+    READ_ERRORS,
+    check_decompressed,
+    open_content,
+    read_failure,
+    read_some,
+    read_start,
+    shown,
+)
+from piag_core.errors import InputError
+
+BLOCK_BYTES = 2**20
+
+
+class Block(NamedTuple):
+    """Whole lines, each ending in a line feed, and the offset of the first in the text."""
+
+    offset: int
+    text: bytes
+
+
+class TextFile:
+    """Places are byte offsets. Lines are counted only for an error, by reading the file again."""
+
+    def __init__(self, path: str, encoding: str | None = None) -> None:
+        self._path = path
+        self.name = shown(path)
+        start, self._compressed = read_start(path)
+        self._encoding = Encoding.of(start, encoding)
+
+    def blocks(self, part: Part = WHOLE) -> Iterator[Block]:
+        """A part's lines: a byte range of a plain file, or else a share of every block."""
+        if self._encoding.usable_as_stored and not self._compressed:
+            yield from self._read(part)
+            return
+        for offset, text in self._read(WHOLE):
+            start, stop = (_next_line(text, cut) for cut in share(len(text), part))
+            if start < stop:
+                yield Block(offset + start, text[start:stop])
+
+    def head(self) -> str:
+        """The first block."""
+        return decode(next(self.blocks(), Block(0, b"")).text)
+
+    def locate(self, offset: int) -> str:
+        """The file and line of a byte."""
+        return f"{self.name}, line {self._line_at(offset)}"
+
+    def _line_at(self, offset: int) -> int:
+        line = 1
+        for start, text in self.blocks() if offset > self._encoding.mark_bytes else ():
+            line += text.count(b"\n", 0, offset - start)
+            if start + len(text) >= offset:
+                break
+        return line
+
+    def _read(self, part: Part) -> Iterator[Block]:
+        with open_content(self._path) as (file, _):
+            offset, stop = self._seek(file, part)
+            chunks = self._chunks(file, None if stop is None else stop - offset)
+            if not self._encoding.usable_as_stored:
+                chunks = self._encoding.recode(chunks)
+            pending = bytearray()
+            try:
+                for chunk in chunks:
+                    if len(pending) + _first_line(chunk) > limits.MAX_LINE_BYTES:
+                        raise self._too_long(offset)
+                    if cut := chunk.rfind(b"\n") + 1:
+                        text = b"".join((pending, memoryview(chunk)[:cut]))
+                        yield Block(offset, text)
+                        offset += len(text)
+                        pending.clear()
+                    pending += chunk[cut:]
+            except READ_ERRORS as error:
+                raise InputError(f"{self.locate(offset)}: {read_failure(error)}") from error
+            except UnicodeError as error:
+                raise InputError(
+                    f"{self.locate(offset)} or later: the text is not valid {self._encoding.name}; "
+                    "check that the file is whole, or name its --encoding"
+                ) from error
+            if pending:
+                yield Block(offset, bytes(pending + b"\n"))
+
+    def _seek(self, file: IO[bytes], part: Part) -> tuple[int, int | None]:
+        """Go to the first line that starts in the part; return where it and the next part start."""
+        first = self._encoding.mark_bytes
+        if part == WHOLE:
+            return len(file.read(first)), None
+        start, stop = share(file.seek(0, io.SEEK_END), part)
+        stop = self._seek_line(file, stop)
+        return self._seek_line(file, start), stop
+
+    def _seek_line(self, file: IO[bytes], offset: int) -> int:
+        if offset <= self._encoding.mark_bytes:
+            return file.seek(self._encoding.mark_bytes)
+        position = file.seek(offset - 1)
+        while chunk := file.read(io.DEFAULT_BUFFER_SIZE):
+            if b"\n" in chunk:
+                return file.seek(position + chunk.index(b"\n") + 1)
+            position += len(chunk)
+            if position - offset > limits.MAX_LINE_BYTES:
+                raise self._too_long(offset)
+        return position
+
+    def _chunks(self, file: IO[bytes], length: int | None) -> Iterator[bytes]:
+        """Chunks of a fixed size, so that every worker cuts its share from the same blocks."""
+        done = 0
+        while length is None or done < length:
+            wanted = BLOCK_BYTES if length is None else min(BLOCK_BYTES, length - done)
+            pieces: list[bytes] = []
+            try:
+                while wanted and (piece := read_some(file, wanted)):
+                    pieces.append(piece)
+                    wanted -= len(piece)
+            except READ_ERRORS:
+                yield b"".join(pieces)  # The error then names the line at which the text ends.
+                raise
+            if not pieces:
+                return
+            done += sum(map(len, pieces))
+            if self._compressed:
+                check_decompressed(self._path, done)
+            yield b"".join(pieces)
+
+    def _too_long(self, offset: int) -> InputError:
+        return InputError(
+            f"{self.locate(offset)}: the line is longer than the limit of "
+            f"{limits.MAX_LINE_BYTES:,} bytes; check that this is a text file with a row a line"
+        )
+
+
+def _first_line(chunk: bytes) -> int:
+    end = chunk.find(b"\n")
+    return len(chunk) if end < 0 else end
+
+
+def _next_line(text: bytes, offset: int) -> int:
+    """The start of the first line at or after `offset`."""
+    return text.index(b"\n", offset - 1) + 1 if offset else 0
