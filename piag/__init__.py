@@ -4,16 +4,38 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from piag.estimators.classifiers import LinearSVC as LinearSVC
+    from piag.estimators.classifiers import LogisticRegression as LogisticRegression
+    from piag.estimators.classifiers import LogisticRegressionCV as LogisticRegressionCV
+    from piag.estimators.regressors import ElasticNet as ElasticNet
+    from piag.estimators.regressors import ElasticNetCV as ElasticNetCV
+    from piag.estimators.regressors import HuberRegressor as HuberRegressor
+    from piag.estimators.regressors import PoissonRegressor as PoissonRegressor
+    from piag.minimization import minimize as minimize
+    from piag_core.custom import CustomProblem as CustomProblem
     from piag_core.errors import InputError as InputError
     from piag_core.errors import PiagError as PiagError
     from piag_core.model import Model as Model
     from piag_core.model import load_model as load_model
+    from piag_core.optim.distances import Distance as Distance
+    from piag_core.optim.penalties.base import Penalty as Penalty
 
 # Each name is imported on first use: the command line starts here too, and must start quickly.
 _HOMES = {
+    "LinearSVC": "piag.estimators.classifiers",
+    "LogisticRegression": "piag.estimators.classifiers",
+    "LogisticRegressionCV": "piag.estimators.classifiers",
+    "ElasticNet": "piag.estimators.regressors",
+    "ElasticNetCV": "piag.estimators.regressors",
+    "HuberRegressor": "piag.estimators.regressors",
+    "PoissonRegressor": "piag.estimators.regressors",
+    "minimize": "piag.minimization",
+    "CustomProblem": "piag_core.custom",
+    "Distance": "piag_core.optim.distances",
+    "Penalty": "piag_core.optim.penalties.base",
     "InputError": "piag_core.errors",
-    "Model": "piag_core.model",
     "PiagError": "piag_core.errors",
+    "Model": "piag_core.model",
     "load_model": "piag_core.model",
 }
 

@@ -1,20 +1,18 @@
 """A job inside this process, with a thread for each shard. The kernels release the GIL."""
 
-import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
-from functools import lru_cache, partial
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
-
-from threadpoolctl import ThreadpoolController
 
 from piag_core.job.contract import Job
 from piag_core.job.result import Fit
 from piag_core.optim.events import Observer
 from piag_core.optim.exchange import Dispatcher
 from piag_core.shard import Shard
+from worker_service.compute.blas import single_threaded_blas
 
 T = TypeVar("T")
 
@@ -27,7 +25,7 @@ def fit_on_threads(
     An error in a shard, like Ctrl-C, is raised here once every thread has ended.
     """
     members = list(shards.values())
-    with _one_blas_thread(), closing(_Workers(len(members))) as workers:
+    with single_threaded_blas(), closing(_Workers(len(members))) as workers:
         descriptions = workers.run_all(
             [partial(shard.describe, job.spec.reading, job.target) for shard in members]
         )
@@ -45,7 +43,7 @@ def fit_on_threads(
 class _Workers:
     """Numbered threads with at most one task each.
 
-    Bare queues hand a task over several times faster than an executor's futures do.
+    Every step hands tasks over, so this uses bare queues and not an executor's futures.
     """
 
     def __init__(self, count: int) -> None:
@@ -98,38 +96,3 @@ class _Workers:
                 self._finished.put((worker, task()))
             except BaseException as error:  # `collect` raises it on the calling thread.
                 self._finished.put((worker, error))
-
-
-class _BlasLimit:
-    """Holds BLAS to one thread, because its spinning helpers would take the shards' cores.
-
-    The limit is the whole process's, so of fits that overlap only the last one to end lifts it.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
-        self._limits = ExitStack()
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._holders:
-                self._limits.enter_context(_blas_libraries(len(sys.modules)).limit(limits=1))
-            self._holders += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if not self._holders:
-                    self._limits.close()
-
-
-@lru_cache(maxsize=1)
-def _blas_libraries(modules_imported: int) -> ThreadpoolController:
-    """The search outlasts a small fit, and only an import can change what it finds."""
-    return ThreadpoolController().select(user_api="blas")
-
-
-_one_blas_thread = _BlasLimit()

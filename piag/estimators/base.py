@@ -1,0 +1,231 @@
+"""What every estimator does: check the input, run the job, and predict from its model."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+from piag.estimators.parameters import job_spec, with_parameters, without_flags
+from piag.estimators.shards import Sample, cut_into_shards
+from piag.threads import fit_on_threads
+from piag_core.arrays import Vector
+from piag_core.data.memory import sparse_rows
+from piag_core.data.schema import ColumnCoding
+from piag_core.errors import InputError
+from piag_core.job.linear import LinearJob
+from piag_core.job.result import Fit
+from piag_core.model import Model
+from piag_core.optim.options import SolverOptions
+from piag_core.optim.outcome import Certificate, Status
+from piag_core.per_feature import PerFeature, by_name, normalise
+
+_LAYOUTS = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
+
+
+@with_parameters
+class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
+    """Minimises mean loss + l1·‖coef‖₁ + (l2/2)·‖coef‖², and proves how close it came.
+
+    An estimator has one base for its labels (`Classifier`, `Regressor`), and one for where its l1
+    comes from (`FixedPenalty`, `CrossValidated`).
+
+    Parameters
+    ----------
+    l2 : the weight of half the squared l2 norm.
+    fit_intercept : whether to fit an intercept, which is never penalised or bounded.
+    standardize : penalise the coefficients of standardised columns; `coef_` keeps your scale.
+    normalize_rows : scale each row to unit Euclidean norm, in `fit` and in `predict`.
+    lower, upper : bounds on the coefficients: a number, one for each feature, or some by name.
+    penalty_weights : a factor on each feature's penalty, given likewise; 0 leaves it free.
+    method : "auto", "secant", "lbfgs" or "piag".
+    tol : stop once the objective is proved this close to the optimum, relatively.
+    max_steps : stop after this many steps, with a `ConvergenceWarning`.
+    n_workers : threads, each with a shard of the rows. -1 is one for each core; None is that too,
+        but fewer for small data.
+    """
+
+    l2: float = 0.0
+    fit_intercept: bool = True
+    standardize: bool = False
+    normalize_rows: bool = False
+    lower: ArrayLike | Mapping[str, float] | None = None
+    upper: ArrayLike | Mapping[str, float] | None = None
+    penalty_weights: ArrayLike | Mapping[str, float] | None = None
+    method: Literal["auto", "piag", "secant", "lbfgs"] = "auto"
+    tol: float = SolverOptions.tol
+    max_steps: int = SolverOptions.max_steps
+    n_workers: int | None = None
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> Self:
+        """Fit to an array, a sparse matrix or a data frame. `offset` is added to each score."""
+        sample = self._sample(X, y, sample_weight, offset)
+        try:
+            job = LinearJob(job_spec(self._options()), warm_start=self._start(), local=True)
+            fit = fit_on_threads(job, cut_into_shards(sample, self.n_workers))
+        except InputError as error:
+            raise InputError(without_flags(str(error))) from None
+        self._last_fit = fit
+        self.model_ = Model(self._named(fit))
+        for warning in fit.warnings:
+            warnings.warn(without_flags(warning), stacklevel=2)
+        if fit.outcome.status != "converged":
+            warnings.warn(without_flags(fit.outcome.message), ConvergenceWarning, stacklevel=2)
+        return self
+
+    def save(self, path: str | Path, *, index_base: Literal[0, 1] = 1) -> None:
+        """Write a model file for `piag predict` and `piag.load_model`.
+
+        After a fit to a data frame, the model finds a table's columns by name. Otherwise
+        `index_base` is the index that LIBSVM files give to the first column of X.
+        """
+        check_is_fitted(self)
+        if index_base not in (0, 1):
+            raise InputError(f"index_base must be 0 or 1; got {index_base!r}")
+        fit = self.model_.fit
+        if fit.schema.kind == "indexed":
+            fit = replace(fit, schema=replace(fit.schema, index_base=index_base))
+        Model(fit).save(path)
+
+    @property
+    def coef_(self) -> NDArray[np.float64]:
+        """The coefficients, shaped as in scikit-learn."""
+        return self.model_.coef_
+
+    @property
+    def intercept_(self) -> Vector | float:
+        """One for each row of a classifier's `coef_`; a number for a regressor."""
+        return self.model_.intercept_
+
+    @property
+    def certificate_(self) -> Certificate:
+        """The evidence that `objective_` is near the optimum."""
+        return self.model_.certificate_
+
+    @property
+    def objective_(self) -> float:
+        """The mean loss plus the penalty, at `coef_`."""
+        return self.model_.fit.outcome.objective
+
+    @property
+    def status_(self) -> Status:
+        """Why the fit ended, such as "converged" or "max_steps"."""
+        return self.model_.fit.outcome.status
+
+    @property
+    def n_iter_(self) -> int:
+        """The steps that the fit took."""
+        return self.model_.fit.outcome.steps
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "model_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    @abstractmethod
+    def _encode(self, y: NDArray[Any]) -> Vector:
+        """The labels as the numbers that the job sees."""
+
+    def _sample(
+        self, X: Any, y: ArrayLike, weights: ArrayLike | None, offsets: ArrayLike | None
+    ) -> Sample:
+        # A fit that fails must not leave the old model under the new data's names and classes.
+        vars(self).pop("model_", None)
+        X, labels = validate_data(self, X, y, **_LAYOUTS)
+        sample = Sample(
+            X if isinstance(X, np.ndarray) else sparse_rows(X),
+            self._encode(labels),
+            _per_row("sample_weight", weights, len(labels)),
+            _per_row("offset", offsets, len(labels)),
+        )
+        if sample.weights is not None and not sample.weights.any():
+            raise InputError("sample_weight is zero for every row")
+        return sample
+
+    def _options(self) -> dict[str, Any]:
+        """The fields of the `JobSpec`. Each subclass adds its own."""
+        return {
+            "intercept": self.fit_intercept,
+            "standardize": self.standardize,
+            "normalize_rows": self.normalize_rows,
+            "penalty": {
+                "l2": self.l2,
+                "lower": self._by_position("lower", -np.inf),
+                "upper": self._by_position("upper", np.inf),
+                "penalty_weights": self._by_position("penalty_weights", 1.0),
+            },
+            "solver": {"method": self.method, "tol": self.tol, "max_steps": self.max_steps},
+        }
+
+    def _by_position(self, parameter: str, default: float) -> PerFeature | Vector:
+        """A per-feature parameter, without the column names that the job does not know."""
+        value = normalise(parameter, getattr(self, parameter), default)
+        if not isinstance(value, dict) or not hasattr(self, "feature_names_in_"):
+            return value
+        names = self.feature_names_in_.tolist()
+        return by_name(parameter, value, names, names, default)
+
+    def _start(self) -> Fit | None:
+        return None
+
+    def _named(self, fit: Fit) -> Fit:
+        """`fit` in the user's own terms, where the job saw only positions."""
+        if not hasattr(self, "feature_names_in_"):
+            return fit
+        columns = tuple(ColumnCoding(str(name)) for name in self.feature_names_in_)
+        return replace(fit, schema=replace(fit.schema, kind="table", columns=columns))
+
+    def _scores(self, X: Any, offset: ArrayLike | None) -> NDArray[np.float64]:
+        check_is_fitted(self)
+        rows = validate_data(self, X, reset=False, **_LAYOUTS)
+        return self.model_.decision_function(rows, offset=offset)
+
+
+@with_parameters
+class FixedPenalty(LinearEstimator):
+    """One fit, at a given l1.
+
+    Parameters
+    ----------
+    l1 : the weight of the l1 norm.
+    warm_start : start from the last fit's coefficients.
+    """
+
+    l1: float = 0.0
+    warm_start: bool = False
+
+    def _options(self) -> dict[str, Any]:
+        options = super()._options()
+        options["penalty"]["l1"] = self.l1
+        return options
+
+    def _start(self) -> Fit | None:
+        return getattr(self, "_last_fit", None) if self.warm_start else None
+
+
+def _per_row(name: str, values: ArrayLike | None, n_rows: int) -> Vector | None:
+    if values is None:
+        return None
+    if np.isscalar(values):
+        values = np.full(n_rows, values)
+    column: Vector = check_array(values, ensure_2d=False, dtype=np.float64, input_name=name)
+    if column.shape != (n_rows,):
+        raise InputError(f"{name} has shape {column.shape}, and X has {n_rows} rows")
+    return column

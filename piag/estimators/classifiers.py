@@ -1,0 +1,123 @@
+"""Logistic regression and the linear support vector classifier."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+
+from piag.estimators.base import FixedPenalty, LinearEstimator
+from piag.estimators.cross_validation import CrossValidated
+from piag.estimators.parameters import with_parameters
+from piag_core.arrays import Matrix, Vector
+from piag_core.data.description import Label
+from piag_core.data.labels import spell
+from piag_core.errors import InputError
+from piag_core.job.result import Fit
+from piag_core.model.links import best_class, log_probabilities
+
+
+@with_parameters
+class Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
+    """Labels of any type. The job sees their positions in `classes_`.
+
+    Parameters
+    ----------
+    class_weight : "balanced", or factors on the row weights by label.
+    """
+
+    class_weight: Literal["balanced"] | Mapping[Any, float] | None = None
+
+    def decision_function(self, X: Any, *, offset: ArrayLike | None = None) -> NDArray[np.float64]:
+        """Each row's score for the last of two classes, or for each of several."""
+        return self._scores(X, offset)
+
+    def predict(self, X: Any, *, offset: ArrayLike | None = None) -> NDArray[Any]:
+        """Each row's label."""
+        positions = best_class(self._scores(X, offset))
+        return self.classes_[positions]
+
+    def _encode(self, y: NDArray[Any]) -> Vector:
+        check_classification_targets(y)
+        self.classes_: NDArray[Any]
+        self.classes_, positions = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise InputError(f"y holds only one class, {self.classes_[0]}; at least two are needed")
+        return positions.astype(np.float64)
+
+    def _options(self) -> dict[str, Any]:
+        weights = self.class_weight
+        if isinstance(weights, Mapping):
+            weights = _by_position(weights, self.classes_.tolist())
+        return super()._options() | {"class_weight": weights}
+
+    def _named(self, fit: Fit) -> Fit:
+        fit = super()._named(fit)
+        labels = _as_stored(self.classes_.tolist())
+        spec = fit.spec
+        if isinstance(spec.class_weight, dict):
+            by_name = dict(zip(map(spell, labels), spec.class_weight.values(), strict=True))
+            spec = replace(spec, class_weight=by_name)
+        return replace(fit, spec=spec, schema=replace(fit.schema, classes=labels))
+
+
+class Logistic(Classifier):
+    """The logistic loss for two classes, and the multinomial loss for more."""
+
+    def predict_proba(self, X: Any, *, offset: ArrayLike | None = None) -> Matrix:
+        """Each row's probability of each of `classes_`."""
+        return np.exp(self.predict_log_proba(X, offset=offset))
+
+    def predict_log_proba(self, X: Any, *, offset: ArrayLike | None = None) -> Matrix:
+        """The logarithm of `predict_proba`, exact also where that would round to zero."""
+        return log_probabilities(self._scores(X, offset))
+
+    def _options(self) -> dict[str, Any]:
+        loss = "logistic" if len(self.classes_) == 2 else "multinomial"
+        return super()._options() | {"loss": loss}
+
+
+@with_parameters
+class LogisticRegression(Logistic, FixedPenalty):
+    """Logistic regression, binary or multinomial, with l1 and l2 penalties."""
+
+
+@with_parameters
+class LogisticRegressionCV(Logistic, CrossValidated):
+    """`LogisticRegression` at the l1 whose held-out loss is least."""
+
+
+@with_parameters
+class LinearSVC(Classifier, FixedPenalty):
+    """Two classes under the squared hinge loss max(0, 1 − y·z)²."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+    def _options(self) -> dict[str, Any]:
+        if len(self.classes_) > 2:
+            raise InputError(
+                f"Only binary classification is supported. For these {len(self.classes_)} classes, "
+                "wrap LinearSVC in OneVsRestClassifier, or use LogisticRegression."
+            )
+        return super()._options() | {"loss": "squared-hinge"}
+
+
+def _by_position(weights: Mapping[Any, float], classes: list[Any]) -> dict[str, float]:
+    # A fold may lack a rare class, so a spare label is an error only beside a missing one.
+    spare = [label for label in weights if label not in classes]
+    if spare and any(label not in weights for label in classes):
+        raise InputError(f"class_weight names {spare[0]!r}, but the classes are {classes}")
+    return {str(position): weights.get(label, 1.0) for position, label in enumerate(classes)}
+
+
+def _as_stored(classes: list[Any]) -> tuple[Label, ...]:
+    """Labels as a model file holds them: numbers where that loses nothing, else text."""
+    if all(type(label) in (int, float) and float(label) == label for label in classes):
+        return tuple(map(float, classes))
+    return tuple(map(str, classes))

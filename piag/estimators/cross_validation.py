@@ -1,0 +1,91 @@
+"""Choosing l1 along a path, by cross-validation over scikit-learn's own folds."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import is_classifier
+from sklearn.model_selection import check_cv
+
+from piag.estimators.base import LinearEstimator
+from piag.estimators.parameters import with_parameters
+from piag.estimators.shards import Sample
+from piag_core.arrays import Indices, Matrix, Vector
+from piag_core.errors import InputError
+from piag_core.job.spec import SelectionOptions
+
+
+@with_parameters
+class CrossValidated(LinearEstimator):
+    """Warm-started fits down a path of l1 weights, for each fold and for all rows.
+
+    Parameters
+    ----------
+    l1_values : the weights, or how many to take, down from the smallest that zeroes everything.
+    path_ratio : the last of those over the first.
+    cv : a number of folds, a splitter, or (train, test) pairs that hold out each row once.
+    """
+
+    l1_values: int | ArrayLike = 20
+    path_ratio: float = SelectionOptions.path_ratio
+    cv: Any = 5
+
+    @property
+    def l1_(self) -> float:
+        """The chosen weight."""
+        return self.model_.fit.l1
+
+    @property
+    def l1_values_(self) -> Vector:
+        """The path, from the largest weight down."""
+        return np.array([point.l1 for point in self.model_.fit.path])
+
+    @property
+    def held_out_losses_(self) -> Matrix:
+        """The mean held-out loss, with a row for each of `l1_values_` and a column a fold."""
+        return np.array([point.held_out_losses for point in self.model_.fit.path])
+
+    @property
+    def coef_path_(self) -> NDArray[np.float64]:
+        """A `coef_`, fitted to all rows, for each of `l1_values_`."""
+        fit = self.model_.fit
+        matrices = [point.coefficients.dense(fit.schema.n_features) for point in fit.path]
+        return np.reshape(matrices, (-1, *self.coef_.shape))
+
+    def _sample(
+        self, X: Any, y: ArrayLike, weights: ArrayLike | None, offsets: ArrayLike | None
+    ) -> Sample:
+        sample = super()._sample(X, y, weights, offsets)
+        splitter = check_cv(self.cv, sample.labels, classifier=is_classifier(self))
+        folds = _fold_of_each_row(splitter.split(X, sample.labels), len(sample.labels))
+        self._n_folds = int(folds.max()) + 1
+        return replace(sample, folds=folds)
+
+    def _options(self) -> dict[str, Any]:
+        path = "path" if isinstance(self.l1_values, Integral) else "l1_values"
+        selection = {path: self.l1_values, "path_ratio": self.path_ratio, "cv": self._n_folds}
+        return super()._options() | {"selection": selection}
+
+
+def _fold_of_each_row(splits: Iterable[tuple[Indices, Indices]], n_rows: int) -> Indices:
+    folds = np.full(n_rows, -1)
+    for fold, (train, test) in enumerate(splits):
+        uses = np.zeros(n_rows, np.int64)
+        np.add.at(uses, train, 1)
+        np.add.at(uses, test, 1)
+        if (uses != 1).any() or (folds[test] >= 0).any():
+            raise _not_a_partition()
+        folds[test] = fold
+    if (folds < 0).any():
+        raise _not_a_partition()
+    return folds
+
+
+def _not_a_partition() -> InputError:
+    return InputError(
+        "cv must hold out each row exactly once and train on all the others, as KFold does; "
+        "for other splits, put the plain estimator in GridSearchCV"
+    )

@@ -1,0 +1,51 @@
+"""An estimator's parameters: how they are declared, and how they become a job's options."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar, dataclass_transform
+
+import msgspec
+import numpy as np
+
+from piag_core.errors import InputError
+from piag_core.job.spec import JobSpec
+
+T = TypeVar("T")
+
+_RENAMED = {"intercept": "fit_intercept", "huber_delta": "delta", "path": "l1_values"}
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+def with_parameters(cls: type[T]) -> type[T]:
+    """Make a class's fields, and those that it inherits, the keywords of its constructor."""
+    return dataclass(kw_only=True, eq=False, repr=False)(cls)
+
+
+def job_spec(options: Mapping[str, Any]) -> JobSpec:
+    """Check the type and range of each of `options`, which are nested as `JobSpec` is."""
+    try:
+        plain = msgspec.to_builtins(options, enc_hook=_plain)
+        return msgspec.convert(plain, JobSpec)
+    except msgspec.ValidationError as error:
+        if isinstance(error.__cause__, InputError):
+            raise error.__cause__ from None
+        cause, _, place = str(error).partition(" - at `$")
+        name = re.findall(r"\w+(?=[`\[])", place)[0]
+        raise InputError(f"invalid {_RENAMED.get(name, name)}: {cause}") from None
+
+
+def without_flags(message: str) -> str:
+    """A message of the command line, with `max_steps` for `--max-steps`."""
+
+    def parameter(flag: re.Match[str]) -> str:
+        name = flag[1].replace("-", "_")
+        return _RENAMED.get(name, name)
+
+    return re.sub(r"(?<!\S)--([a-z][a-z0-9_-]*)", parameter, message)
+
+
+def _plain(value: Any) -> object:
+    if not hasattr(value, "__array__"):
+        raise InputError(f"{value!r} is not a valid value for any parameter")
+    return np.asarray(value).tolist()

@@ -1,0 +1,82 @@
+"""Cutting the caller's rows into shards that are views of them."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from piag_core.arrays import Indices, Vector
+from piag_core.cpus import available_cpus
+from piag_core.data.dataset import SparseRows
+from piag_core.data.matrix import Features
+from piag_core.data.memory import MemoryRows
+from piag_core.errors import InputError
+from piag_core.limits import MAX_SHARDS
+from piag_core.shard import Shard
+from worker_service.compute.linear_shard import LinearShard
+
+_ENTRIES_PER_WORKER = 250_000
+"""With fewer, handing a gradient to a thread costs more than the thread saves."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The checked arguments of `fit`."""
+
+    features: Features
+    labels: Vector
+    weights: Vector | None
+    offsets: Vector | None
+    folds: Indices | None = None
+
+
+def cut_into_shards(sample: Sample, n_workers: int | None) -> dict[str, Shard]:
+    """Runs of rows, with about as many stored values in each."""
+    features = sample.features
+    n_rows = features.shape[0]
+    if isinstance(features, SparseRows):
+        count = _worker_count(n_workers, len(features.values))
+        work_before = features.indptr + np.arange(n_rows + 1)
+        edges = np.searchsorted(work_before, np.linspace(0, work_before[-1], count + 1))
+    else:
+        count = _worker_count(n_workers, features.size)
+        edges = np.arange(count + 1) * n_rows // count
+    return {
+        f"rows {start}-{stop - 1}": _shard(sample, slice(start, stop))
+        for start, stop in pairwise(np.unique(edges).tolist())
+    }
+
+
+def _worker_count(n_workers: object, entries: int) -> int:
+    if n_workers is None:
+        return max(1, min(available_cpus(), entries // _ENTRIES_PER_WORKER))
+    if n_workers == -1:
+        return available_cpus()
+    if not isinstance(n_workers, Integral) or not 1 <= int(n_workers) <= MAX_SHARDS:
+        raise InputError(f"n_workers must be None, -1, or 1 to {MAX_SHARDS}; got {n_workers!r}")
+    return int(n_workers)
+
+
+def _shard(sample: Sample, rows: slice) -> Shard:
+    def part(column: Any) -> Any:
+        return None if column is None else column[rows]
+
+    held = MemoryRows(
+        _view(sample.features, rows),
+        part(sample.labels),
+        part(sample.weights),
+        part(sample.offsets),
+    )
+    return LinearShard(lambda _: held, folds=part(sample.folds))
+
+
+def _view(features: Features, rows: slice) -> Features:
+    if not isinstance(features, SparseRows):
+        return features[rows]
+    indptr = features.indptr[rows.start : rows.stop + 1]
+    entries = slice(indptr[0], indptr[-1])
+    return SparseRows(
+        indptr - indptr[0], features.indices[entries], features.values[entries], features.n_columns
+    )
