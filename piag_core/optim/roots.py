@@ -7,8 +7,9 @@ def root_of_decreasing(function: Callable[[float], float], low: float, high: flo
     """Where `function` crosses zero, to rounding, or the end of the interval that is nearest."""
     from scipy.optimize import brentq
 
-    if function(high) >= 0:
+    # Written so that NaN, from iterates that have overflowed, also ends the search.
+    if not function(high) < 0:
         return high
-    if function(low) <= 0:
+    if not function(low) > 0:
         return low
     return float(brentq(function, low, high, xtol=1e-15, rtol=1e-15, maxiter=200, disp=False))

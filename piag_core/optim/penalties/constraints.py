@@ -88,7 +88,7 @@ class Ball(Constraint):
     @cached_property
     def _nearest(self) -> Vector:
         """The point of the box that is nearest to zero, in any norm."""
-        return np.clip(0.0, self.terms.lower, self.terms.upper)
+        return np.minimum(np.maximum(self.terms.lower, 0.0), self.terms.upper)
 
     def _within_box(self, pull: Vector, curvature: Vector) -> Vector:
         """pull/curvature in the box. A cap outside the ball keeps it finite without curvature."""
