@@ -87,5 +87,5 @@ class TableFile(DataFile):
     ) -> Iterator[TableBatch]:
         """The rows of a part. Text in the columns `as_text` must not be turned into numbers."""
 
-    def expect(self, names: Sequence[str]) -> None:  # noqa: B027
+    def expect(self, names: Sequence[str]) -> None:
         """Learn the names that a model knows, which may show where the header is."""

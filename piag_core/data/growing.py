@@ -61,4 +61,4 @@ class GrowingArray:
 
 
 def _new_map(size: int) -> mmap.mmap:
-    return mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    return mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)

@@ -21,6 +21,7 @@ class MemoryRows:
     """A `Rows` that never writes to its inputs.
 
     Float arrays of any layout, and CSR matrices with sorted indices, are borrowed and not copied.
+    So are `SparseRows`, whose structure is taken on trust: `sparse_rows` makes checked ones.
     """
 
     def __init__(
@@ -30,8 +31,7 @@ class MemoryRows:
         weights: ArrayLike | None = None,
         offsets: ArrayLike | None = None,
     ) -> None:
-        sparse = hasattr(features, "tocsr")
-        self._features = sparse_rows(features) if sparse else _dense_rows(features)
+        self._features = _features_of(features)
         _require_finite(self._features)
         values, words = labels_of_array(self._one_per_row(labels, "labels"))
         self._labels = Labels(
@@ -102,7 +102,11 @@ def sparse_rows(matrix: Any) -> SparseRows:
     return SparseRows(matrix.indptr, matrix.indices, values, matrix.shape[1])
 
 
-def _dense_rows(features: ArrayLike) -> NDArray[np.floating[Any]]:
+def _features_of(features: Any) -> Features:
+    if isinstance(features, SparseRows):
+        return features
+    if hasattr(features, "tocsr"):
+        return sparse_rows(features)
     array = real_array(np.asarray(features), "features")
     if array.ndim != 2:
         raise InputError(f"the features must be a matrix; got the shape {array.shape}")

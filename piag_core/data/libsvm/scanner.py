@@ -38,8 +38,10 @@ def _power_of_ten(exponent: int) -> tuple[float, float]:
 
 _POWERS = np.array([_power_of_ten(exponent) for exponent in range(-_MAX_POWER, _MAX_POWER + 1)])
 
-_helper: Any = njit(nogil=True, error_model="numpy", forceinline=True, _nrt=False)
-_kernel: Any = njit(nogil=True, error_model="numpy", cache=True, _nrt=False)
+# Nothing here allocates, so arrays need no reference counts.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_helper: Any = njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+_kernel: Any = njit(nogil=True, cache=True, **_OPTIONS)
 _intrinsic: Any = intrinsic
 
 
@@ -71,8 +73,8 @@ def _scaled(mantissa, exponent):
 @_helper
 def _digits(text, at, number):
     """Append a run of digits to `number`, which wraps around if they are too many."""
-    while (digit := _U(text[at]) - _ZERO) <= _9:
-        number = number * _10 + digit
+    while _U(text[at]) - _ZERO <= _9:
+        number = number * _10 + (_U(text[at]) - _ZERO)
         at += _1
     return number, at
 
