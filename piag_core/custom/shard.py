@@ -14,6 +14,9 @@ from piag_core.errors import InputError
 from piag_core.optim.exchange import Report, Request
 from piag_core.shard import Plan, Profile
 
+_HUGE = 1e150
+"""A gradient this large counts as an overflow, because the master must square it."""
+
 
 class CustomShard:
     """The i-th of n runs of consecutive components, counted from 0. It is a `Shard`."""
@@ -43,7 +46,9 @@ class CustomShard:
         return Profile(float(len(self._held)), np.arange(dimension), zeros, zeros, np.zeros(1))
 
     def evaluate(self, request: Request) -> Report:
-        loss, gradient = self._sum(request.point)
+        # A line search may try a point at which a component overflows. That is no error.
+        with np.errstate(over="ignore"):
+            loss, gradient = self._sum(request.point)
         return Report(request.shard, request.step, loss, gradient, ticket=request.ticket)
 
     def _sum(self, point: Vector) -> tuple[float, Vector]:
@@ -63,6 +68,6 @@ class CustomShard:
                 raise InputError(
                     f"component {n} did not return a value and a gradient: {describe_error(error)}"
                 ) from error
-        if math.isfinite(loss) and np.isfinite(total).all():
+        if math.isfinite(loss) and np.abs(total).max() < _HUGE:
             return loss, total
         return math.inf, np.zeros(len(x))

@@ -7,7 +7,7 @@ import numpy as np
 
 from piag_core.arrays import Vector
 from piag_core.errors import InputError
-from piag_core.optim.distances.base import Distance
+from piag_core.optim.distances.base import Distance, Euclidean
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
 from piag_core.optim.roots import root_of_decreasing
@@ -36,6 +36,8 @@ class PNorm(Distance):
     def step(self, x: Vector, gradient: Vector, step_size: float, penalty: Penalty) -> Vector:
         if not isinstance(penalty, ElasticNet):
             raise InputError("the p-norm distance has an exact step only with l1, l2 and bounds")
+        if self.p == 2:
+            return Euclidean().step(x, gradient, step_size, penalty)
         # The forces on a positive and on a negative coordinate.
         forces = -step_size * np.array([gradient + penalty.l1, gradient - penalty.l1])
         longest = self._unobstructed_length(x, forces, penalty)
