@@ -8,9 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from piag_core import limits
 from piag_core.arrays import Indices, Vector
 from piag_core.data.dataset import SparseRows
 from piag_core.data.slices import Part
+from piag_core.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,13 @@ class TableFile(DataFile):
         self, part: Part, columns: Sequence[int], as_text: set[int]
     ) -> Iterator[TableBatch]:
         """The rows of a part. Text in the columns `as_text` must not be turned into numbers."""
+
+    def check_width(self) -> None:
+        if self.n_columns > limits.MAX_COLUMNS:
+            raise InputError(
+                f"{self.name}: {self.n_columns:,} columns are past the limit of "
+                f"{limits.MAX_COLUMNS:,} for a table; use LIBSVM text or a sparse .npz"
+            )
 
     def expect(self, names: Sequence[str]) -> None:
         """Learn the names that a model knows, which may show where the header is."""

@@ -18,7 +18,7 @@ class GrowingArray:
     """
 
     def __init__(self, dtype: DTypeLike) -> None:
-        self.dtype = np.dtype(dtype)
+        self.dtype: np.dtype[Any] = np.dtype(dtype)
         self._length = 0
         self._memory = _new_map(mmap.PAGESIZE)
 

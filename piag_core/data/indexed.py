@@ -70,7 +70,12 @@ class IndexedRows:
     def _required_labels(self) -> Labels:
         labels = self.labels
         if labels is None:
-            raise InputError(f"{self._places.locate(0)}: the row has no label, which a fit needs")
+            advice = (
+                "start each line with one"
+                if self._width is None
+                else "add an array named y, or give the label column's position with --label"
+            )
+            raise InputError(f"{self._places.locate(0)}: the row has no label; {advice}")
         return labels
 
     def _add_features(self, file: IndexedFile, batch: IndexedBatch) -> None:

@@ -95,9 +95,9 @@ def without_zeros(values: NDArray[Any], indices: NDArray[Any], n_columns: int) -
     return SparseRows(indptr, np.broadcast_to(indices, kept.shape)[kept], values[kept], n_columns)
 
 
-def first_unfit(values: NDArray[Any], dtype: DTypeLike) -> int | None:
+def first_unfit(values: NDArray[Any], dtype: Any) -> int | None:
     """The position of the first value that is NaN, or infinite once stored as `dtype`."""
-    largest = np.finfo(np.dtype(dtype)).max
+    largest = np.finfo(dtype).max
     if not values.size or (-largest <= values.min() and values.max() <= largest):
         return None
     return int(np.argmin(np.abs(values) <= largest))

@@ -18,6 +18,7 @@ from piag_core.data.schema import ColumnCoding, Schema
 from piag_core.data.slices import WHOLE
 from piag_core.data.sources import open_files
 from piag_core.data.spelling import quote, quote_some
+from piag_core.data.streams import missing_extra
 from piag_core.data.tables.coding import encode_grid
 from piag_core.data.tables.column import Column
 from piag_core.data.tables.grid import Grid
@@ -44,12 +45,24 @@ def read_for_prediction(
 ) -> PredictionRows:
     """Columns and levels that the model has not seen count for nothing."""
     indexed, tables = open_files(paths, options)
+    if options.label and any(file.width == schema.n_features - 1 for file in indexed):
+        # These matrices are as wide as the model, so none of their columns is the label.
+        indexed, _ = open_files(paths, replace(options, label=None))
     rows = (
         _read_tables(tables, schema, options) if tables else _read_indexed(indexed, schema, options)
     )
     if not rows.features.shape[0]:
         raise InputError("; ".join(["the data has no rows to predict", *rows.warnings]))
     return rows
+
+
+def frame_for_prediction(frame: object, schema: Schema, options: ReadOptions) -> PredictionRows:
+    """The same for a pandas, Polars or Arrow table."""
+    try:
+        from piag_core.data.frame import Frame
+    except ImportError:
+        raise missing_extra("tables", "matching a data frame's columns by name") from None
+    return _read_tables([Frame(frame)], schema, options)
 
 
 def _read_indexed(
@@ -88,7 +101,7 @@ def _read_tables(
         grid.read(file, layout.positions, WHOLE)
 
     warnings = [*(note for file in files for note in file.warnings), *grid.warnings()]
-    warnings += _unseen_levels(columns, schema)
+    warnings += _unseen_levels(grid, schema)
     scored = [grid.extra(role) for role in ("label", "weight") if role in grid.extras]
     complete = not any(np.isnan(values).any() for values in scored if values is not None)
     labels = grid.labels() if complete and "label" in grid.extras else None
@@ -127,10 +140,10 @@ def _as_written(labels: Labels | None, schema: Schema, warnings: list[str]) -> N
     return labels.as_written()
 
 
-def _unseen_levels(columns: Sequence[Column], schema: Schema) -> list[str]:
+def _unseen_levels(grid: Grid, schema: Schema) -> list[str]:
     return [
-        f"the column {quote(column.name)} holds values that the model has not seen, which count "
+        f"the column {quote(coding.name)} holds values that the model has not seen, which count "
         f"for nothing: {quote_some(unseen, 3)}"
-        for column, coding in zip(columns, schema.columns, strict=True)
-        if (unseen := sorted(set(column.codes).difference(coding.levels or ())))
+        for position, coding in enumerate(schema.columns)
+        if (unseen := sorted(set(grid.levels(position)).difference(coding.levels or ())))
     ]

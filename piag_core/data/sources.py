@@ -18,7 +18,7 @@ from piag_core.errors import InputError
 def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[str]:
     """The files that paths, folders, globs and URLs name: each once, and sorted in each pattern."""
     paths: dict[str, str] = {}
-    for pattern in map(os.fspath, patterns):
+    for pattern in (os.fspath(pattern) for pattern in patterns):
         found = _expand_remote(pattern) if is_url(pattern) else _expand_local(pattern)
         if not found:
             raise InputError(f"{shown(pattern)}: no such file, and no data files match it")
@@ -48,6 +48,8 @@ def open_files(
     files = [open_file(os.fspath(path), options) for path in paths]
     indexed = [file for file in files if isinstance(file, IndexedFile)]
     tables = [file for file in files if isinstance(file, TableFile) and file.n_columns]
+    for table in tables:
+        table.check_width()
     if indexed and tables:
         raise InputError(
             f"{tables[0].name} is a table, and {indexed[0].name} is not; give files of one kind"

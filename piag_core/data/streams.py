@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import re
 import zipfile
@@ -99,10 +100,20 @@ def read_start(path: str) -> tuple[bytes, bool]:
         return read_some(file, 2**16), compressed
 
 
-def check_decompressed(path: str, size: int) -> None:
-    """Refuse an archive that unpacks to `size` bytes, if that is past the limit."""
+def stored_size(path: str) -> int:
+    with open_stored(path) as file:
+        return file.seek(0, io.SEEK_END)
+
+
+def check_decompressed(path: str, size: int, stored: int | None = None) -> None:
+    """Refuse a file that unpacks to `size` bytes from `stored`, if that is past a limit."""
     if size > limits.MAX_DECOMPRESSED_BYTES:
         raise InputError(
             f"{shown(path)}: unpacks to more than the limit of "
-            f"{limits.MAX_DECOMPRESSED_BYTES:,} bytes; split it into several files"
+            f"{limits.MAX_DECOMPRESSED_BYTES:,} bytes; split it into several shards"
+        )
+    if stored and size > max(limits.FREE_EXPANSION_BYTES, limits.MAX_EXPANSION * stored):
+        raise InputError(
+            f"{shown(path)}: unpacks to more than the limit of {limits.MAX_EXPANSION:,} times "
+            "its size; if the file is sound, store it uncompressed"
         )

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from itertools import islice
 from typing import IO, NamedTuple
 
 from piag_core import limits
@@ -15,10 +16,13 @@ from piag_core.data.streams import (
     read_some,
     read_start,
     shown,
+    stored_size,
 )
 from piag_core.errors import InputError
 
 BLOCK_BYTES = 2**20
+_HEAD_BLOCKS = 4
+_HEAD_LINES = 20
 
 
 class Block(NamedTuple):
@@ -48,20 +52,31 @@ class TextFile:
                 yield Block(offset + start, text[start:stop])
 
     def head(self) -> str:
-        """The first block."""
-        return decode(next(self.blocks(), Block(0, b"")).text)
+        """The first block, or the first few if the lines are very long."""
+        text = b""
+        for block in islice(self.blocks(), _HEAD_BLOCKS):
+            text += block.text
+            if text.count(b"\n") >= _HEAD_LINES:
+                break
+        return decode(text)
 
-    def locate(self, offset: int) -> str:
-        """The file and line of a byte."""
-        return f"{self.name}, line {self._line_at(offset)}"
+    def between(self, start: int, stop: int) -> bytes:
+        """The text from one offset to another."""
+        pieces = []
+        for offset, text in self.blocks():
+            pieces.append(text[max(0, start - offset) : stop - offset])
+            if offset + len(text) >= stop:
+                break
+        return b"".join(pieces)
 
-    def _line_at(self, offset: int) -> int:
-        line = 1
+    def locate(self, offset: int, lines_on: int = 0) -> str:
+        """The file and line of a byte, or the line that many further on."""
+        line = 1 + lines_on
         for start, text in self.blocks() if offset > self._encoding.mark_bytes else ():
             line += text.count(b"\n", 0, offset - start)
             if start + len(text) >= offset:
                 break
-        return line
+        return f"{self.name}, line {line}"
 
     def _read(self, part: Part) -> Iterator[Block]:
         with open_content(self._path) as (file, _):
@@ -113,7 +128,7 @@ class TextFile:
 
     def _chunks(self, file: IO[bytes], length: int | None) -> Iterator[bytes]:
         """Chunks of a fixed size, so that every worker cuts its share from the same blocks."""
-        done = 0
+        done, stored = 0, stored_size(self._path) if self._compressed else None
         while length is None or done < length:
             wanted = BLOCK_BYTES if length is None else min(BLOCK_BYTES, length - done)
             pieces: list[bytes] = []
@@ -128,7 +143,7 @@ class TextFile:
                 return
             done += sum(map(len, pieces))
             if self._compressed:
-                check_decompressed(self._path, done)
+                check_decompressed(self._path, done, stored)
             yield b"".join(pieces)
 
     def _too_long(self, offset: int) -> InputError:

@@ -4,7 +4,7 @@ Every loop here ends at a line feed, and the text ends in one, so nothing checks
 helpers share this file because Numba's cache watches only the file of the function it holds.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numba import njit, types
@@ -15,8 +15,15 @@ from piag_core import limits
 from piag_core.arrays import Indices, Vector
 from piag_core.data.dataset import SparseRows
 
+Text: TypeAlias = NDArray[np.uint8]
+Columns: TypeAlias = NDArray[np.uint32]
+U64: TypeAlias = Any
+Real: TypeAlias = Any
+"""Numba types these scalars by rules of its own, which are not those in NumPy's stubs."""
+
 # Unsigned positions spare each array access the test for a negative index.
-_U = np.uint64
+_U: Any = np.uint64
+_signed: Any = np.int64
 _0, _1, _4, _9, _10 = map(_U, (0, 1, 4, 9, 10))
 _LF, _CR, _TAB, _SPACE, _HASH, _COLON, _DOT, _PLUS, _MINUS, _ZERO = map(_U, b"\n\r\t #:.+-0")
 _E, _CAPITAL_E, _Q, _I, _D, _TILDE = map(_U, b"eEqid~")
@@ -46,19 +53,19 @@ _intrinsic: Any = intrinsic
 
 
 @_intrinsic
-def _fma(context, a, b, c):
-    def generate(context, builder, signature, arguments):
+def _fma(context: Any, a: Any, b: Any, c: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fma(*arguments)
 
     return types.float64(a, b, c), generate
 
 
 @_helper
-def _scaled(mantissa, exponent):
+def _scaled(mantissa: U64, exponent: int) -> Real:
     """mantissa · 10^exponent, or NaN for an exponent too extreme to be handled here."""
     if mantissa <= _EXACT_MANTISSA and -_EXACT_POWER <= exponent <= 0:
         # Both operands are exact, so the one division rounds correctly.
-        return np.int64(mantissa) / _POWERS[_U(_MAX_POWER - exponent), 0]
+        return _signed(mantissa) / _POWERS[_U(_MAX_POWER - exponent), 0]
     if abs(exponent) > _MAX_POWER:
         return np.nan
     # A product of two double-doubles: right to about 100 bits before it is rounded to 53.
@@ -71,7 +78,7 @@ def _scaled(mantissa, exponent):
 
 
 @_helper
-def _digits(text, at, number):
+def _digits(text: Text, at: U64, number: U64) -> tuple[U64, U64]:
     """Append a run of digits to `number`, which wraps around if they are too many."""
     while _U(text[at]) - _ZERO <= _9:
         number = number * _10 + (_U(text[at]) - _ZERO)
@@ -80,7 +87,7 @@ def _digits(text, at, number):
 
 
 @_helper
-def _leading_digits(text, at, stop):
+def _leading_digits(text: Text, at: U64, stop: U64) -> tuple[U64, int]:
     """The first 19 significant digits of a long mantissa, and how many more follow them."""
     mantissa, dropped = _0, 0
     while at < stop:
@@ -93,7 +100,7 @@ def _leading_digits(text, at, stop):
 
 
 @_helper
-def _number(text, at):
+def _number(text: Text, at: U64) -> tuple[Real, U64]:
     """The number at `at`, or NaN, and where it ends."""
     negative = text[at] == _MINUS
     start = at + _U(negative | (text[at] == _PLUS))
@@ -103,7 +110,7 @@ def _number(text, at):
         point = at + _1
         mantissa, at = _digits(text, point, mantissa)
         n_digits += at - point
-        exponent = -np.int64(at - point)
+        exponent = -_signed(at - point)
     if n_digits == _0:
         return np.nan, at
     if n_digits > _MAX_DIGITS:
@@ -115,24 +122,24 @@ def _number(text, at):
         power, at = _digits(text, start, _0)
         if at == start or at - start > _4:
             return np.nan, at
-        exponent += -np.int64(power) if sign == _MINUS else np.int64(power)
+        exponent += -_signed(power) if sign == _MINUS else _signed(power)
     return _scaled(mantissa, exponent) * (1.0 - 2.0 * negative), at
 
 
 @_helper
-def _skip_blanks(text, at):
+def _skip_blanks(text: Text, at: U64) -> U64:
     while text[at] == _SPACE or text[at] == _TAB or text[at] == _CR:
         at += _1
     return at
 
 
 @_helper
-def _ends_token(byte):
-    return byte <= _SPACE or byte == _HASH
+def _ends_token(byte: U64) -> bool:
+    return bool(byte <= _SPACE or byte == _HASH)
 
 
 @_helper
-def _label(text, at):
+def _label(text: Text, at: U64) -> tuple[Real, U64]:
     """The label, or NaN for a word or for none, and where it ends."""
     label, number_end = _number(text, at)
     end = at
@@ -145,7 +152,7 @@ def _label(text, at):
 
 
 @_helper
-def _skip_query(text, at):
+def _skip_query(text: Text, at: U64) -> U64:
     if text[at] == _Q and text[at + _1] == _I and text[at + _U(2)] == _D:
         end = _digits(text, at + _4, _0)[1] if text[at + _U(3)] == _COLON else at
         if end > at + _4 and _ends_token(text[end]):
@@ -154,7 +161,7 @@ def _skip_query(text, at):
 
 
 @_helper
-def _sort_row(indices, values, first, stop):
+def _sort_row(indices: Columns, values: Vector, first: U64, stop: U64) -> bool:
     """Shell sort, which needs no memory. False if an index occurs twice."""
     gap = stop - first
     while gap > _1:
@@ -172,7 +179,9 @@ def _sort_row(indices, values, first, stop):
 
 
 @_helper
-def _pairs(text, at, max_index, indices, values, first):
+def _pairs(
+    text: Text, at: U64, max_index: U64, indices: Columns, values: Vector, first: U64
+) -> tuple[bool, U64, U64]:
     """Read index:value pairs to the end of the row: success, position, and entries so far."""
     entry, least_next, ascending = first, _0, True
     while text[at] != _LF and text[at] != _HASH:
@@ -191,7 +200,17 @@ def _pairs(text, at, max_index, indices, values, first):
 
 
 @_kernel
-def _scan(text, start, max_index, label_starts, label_ends, labels, indptr, indices, values):
+def _scan(
+    text: Text,
+    start: int,
+    max_index: int,
+    label_starts: Indices,
+    label_ends: Indices,
+    labels: Vector,
+    indptr: Indices,
+    indices: Columns,
+    values: Vector,
+) -> tuple[U64, U64]:
     """Read lines until one is declined. Returns the rows read, and the offset reached."""
     at, row, entry = _U(start), _0, _0
     while at < _U(len(text)):

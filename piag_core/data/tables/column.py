@@ -63,12 +63,12 @@ class Column:
             meanings[code] = self._read_text(Sighting(file, places[row], trim(cells.texts[code])))
         if len(self.codes) > limits.MAX_LEVELS:
             raise too_many_levels(self.name)
-        return meanings[cells.codes]
+        return meanings.take(cells.codes)
 
     def _read_numbers(self, numbers: Vector, file: TableFile, places: Indices) -> Vector:
         if "numeric" not in self.first and not np.isnan(numbers).all():
             row = int(np.argmin(np.isnan(numbers)))
-            self._saw("numeric", Sighting(file, places[row], spell(numbers[row])))
+            self._saw("numeric", Sighting(file, places[row], spell(float(numbers[row]))))
         return numbers
 
     def _read_text(self, cell: Sighting) -> float:

@@ -1,5 +1,6 @@
 """The cells of one or more tables, gathered into one matrix of floats."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -50,6 +51,15 @@ class Grid:
     def kept(self) -> Mask:
         """For each row that was read, whether it is in the grid."""
         return self._kept.view()
+
+    def levels(self, position: int) -> dict[str, int]:
+        """A feature column's words, and the first row of each. Dropped rows do not count."""
+        words = list(self.features[position].codes)
+        if not words:
+            return {}
+        codes, rows = np.unique(self.cells[:, position], return_index=True)
+        found = zip(codes.tolist(), rows.tolist(), strict=True)
+        return {words[int(code)]: row for code, row in found if not math.isnan(code)}
 
     def extra(self, role: str) -> Vector | None:
         return self._extra_cells[role].view() if role in self.extras else None

@@ -67,12 +67,9 @@ class TableRows:
         if not column.is_text:
             mean = float(grid.sums[position] / present)
             return ColumnDescription(column.name, "numeric", present, missing, mean)
-        # A word that occurs only in dropped rows is no level.
-        codes, first_rows = np.unique(grid.cells[:, position], return_index=True)
-        words = list(column.codes)
-        levels = tuple(words[int(code)] for code in codes[~np.isnan(codes)])
-        place = grid.places.locate(int(first_rows[0]))
-        return ColumnDescription(column.name, "text", present, missing, 0.0, levels, place)
+        levels = grid.levels(position)
+        place = grid.places.locate(next(iter(levels.values())))
+        return ColumnDescription(column.name, "text", present, missing, 0.0, tuple(levels), place)
 
     def _column_warnings(self, columns: Sequence[ColumnDescription]) -> Iterator[str]:
         for position, column in enumerate(columns):

@@ -1,0 +1,1 @@
+"""NumPy files, read a block at a time and never unpickled."""
