@@ -1,0 +1,163 @@
+"""The --state-dir: numbered checkpoints, of which the last two intact ones are kept."""
+
+import fcntl
+import logging
+import os
+import re
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from time import time
+
+from piag_core import storage
+from piag_core.errors import InputError, PiagError
+from piag_core.job.result import Fit, Snapshot
+from piag_core.job.spec import JobSpec
+from piag_core.model.consistency import contradictions, in_coefficients
+
+FORMAT_VERSION = 1
+_KIND = "checkpoint"
+_FILE_NAME = re.compile(r"checkpoint-(\d{8,})\.json")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    fit: Fit
+    """The best audited model, with the job's spec. Its status is `interrupted` while it runs."""
+    fingerprints: dict[str, str]
+    """Of each shard, by name."""
+    snapshot: Snapshot | None = None
+
+    def answers(self, spec: JobSpec) -> bool:
+        """Whether this is the end of that very job, so that no step is left to make."""
+        cut_short = self.fit.outcome.status in ("interrupted", "shard_lost")
+        return not cut_short and spec == self.fit.spec
+
+
+def read_checkpoint(path: Path) -> Checkpoint:
+    checkpoint = storage.load(path, _KIND, Checkpoint, FORMAT_VERSION)
+    for cause in _contradictions(checkpoint):
+        raise storage.damaged(str(path), _KIND, cause)
+    return checkpoint
+
+
+class CheckpointStore:
+    """Holds the folder against other masters until it is closed."""
+
+    def __init__(self, folder: Path) -> None:
+        self.failures = 0
+        self.saved_at: float | None = None
+        self._folder = folder
+        self._intact: Path | None = None
+        self._lock = _lock(folder)
+        self._writer = ThreadPoolExecutor(1, thread_name_prefix="checkpoints")
+        self._writing: Future[bool] | None = None
+
+    def close(self) -> None:
+        self._writer.shutdown()
+        os.close(self._lock)
+
+    def load(self, spec: JobSpec, shards: int) -> Checkpoint | None:
+        """The newest intact checkpoint, which must be this job's. Nothing is changed on disk."""
+        errors = []
+        for _, path in sorted(self._files().items(), reverse=True):
+            try:
+                checkpoint = read_checkpoint(path)
+            except InputError as error:
+                errors.append(error)
+                continue
+            for skipped in errors:
+                log.warning("going back to %s, because %s", path.name, skipped)
+            self._require_same_job(checkpoint, spec, shards)
+            self._intact = path
+            return checkpoint
+        if errors:
+            raise InputError(f"{errors[0]}, or start afresh with an empty --state-dir")
+        return None
+
+    @property
+    def busy(self) -> bool:
+        return self._writing is not None and not self._writing.done()
+
+    def save(self, checkpoint: Checkpoint) -> "Future[bool]":
+        """Write in the background. A failure is logged and counted, and the future says False."""
+        self._writing = self._writer.submit(self._write, checkpoint)
+        return self._writing
+
+    def _write(self, checkpoint: Checkpoint) -> bool:
+        earlier = self._files()
+        path = self._folder / f"checkpoint-{max(earlier, default=0) + 1:08}.json"
+        try:
+            storage.save(path, _KIND, FORMAT_VERSION, checkpoint)
+        except PiagError as error:
+            self.failures += 1
+            log.error("%s; earlier checkpoints are kept", error)
+            return False
+        # A master that was killed while writing has left its draft behind.
+        for stale in {*earlier.values(), *self._folder.glob(".checkpoint-*.tmp")}:
+            if stale != self._intact:
+                with suppress(OSError):
+                    stale.unlink()
+        self._intact, self.saved_at = path, time()
+        return True
+
+    def _files(self) -> dict[int, Path]:
+        named = ((_FILE_NAME.fullmatch(path.name), path) for path in self._folder.glob("*.json"))
+        return {int(match[1]): path for match, path in named if match}
+
+    def _require_same_job(self, checkpoint: Checkpoint, spec: JobSpec, shards: int) -> None:
+        differences = list(_differences(checkpoint.fit.spec, spec))
+        if len(checkpoint.fingerprints) != shards:
+            differences.append(f"it had {len(checkpoint.fingerprints)} shard(s), not {shards}")
+        if differences:
+            raise InputError(
+                f"--state-dir {self._folder} belongs to another job ({'; '.join(differences)}); "
+                "give the same options to continue it, or another folder to start a new one"
+            )
+
+
+def _lock(folder: Path) -> int:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder, os.O_RDONLY)
+    except OSError as error:
+        raise InputError(f"cannot use --state-dir {folder}: {error.strerror}") from error
+    if not os.access(folder, os.W_OK):
+        os.close(descriptor)
+        raise InputError(f"cannot use --state-dir {folder}: it is not writable")
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise PiagError(f"another master is using --state-dir {folder}") from None
+    except OSError as error:
+        log.warning("cannot lock %s (%s); run only one master on it", folder, error.strerror)
+    return descriptor
+
+
+def _differences(before: object, now: object) -> Iterator[str]:
+    """The options that differ. The solver's may: they change the way, not the answer."""
+    assert is_dataclass(now)
+    for field in fields(now):
+        old, new = getattr(before, field.name), getattr(now, field.name)
+        if field.name == "solver" or old == new:
+            continue
+        if is_dataclass(new):
+            yield from _differences(old, new)
+        else:
+            yield f"--{field.name.replace('_', '-')} was {old!s:.40}, not {new!s:.40}"
+
+
+def _contradictions(checkpoint: Checkpoint) -> Iterator[str]:
+    fit, snapshot = checkpoint.fit, checkpoint.snapshot
+    yield from contradictions(fit)
+    if sorted(checkpoint.fingerprints) != sorted(fit.shards):
+        yield "its fingerprints are not those of its shards"
+    if snapshot is not None:
+        yield from in_coefficients(snapshot.coefficients, fit.schema)
+        for point in snapshot.path:
+            yield from in_coefficients(point.coefficients, fit.schema)

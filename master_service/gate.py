@@ -1,0 +1,45 @@
+"""Turns away every call that lacks the token, before any of its messages is read."""
+
+import hmac
+import logging
+import math
+import time
+from collections import Counter
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+import grpc
+
+from piag_core.wire.channels import TOKEN_HEADER
+
+_OPEN_TO_ALL = "/grpc.health.v1.Health/"
+_LOG_SECONDS = 10
+"""A stranger must not be able to fill the log."""
+
+log = logging.getLogger(__name__)
+
+
+class TokenGate(grpc.aio.ServerInterceptor):
+    def __init__(self, expected: str, refusals: Counter[str]) -> None:
+        self._expected = expected.encode()
+        self._refusals = refusals
+        self._logged_at = -math.inf
+
+    async def intercept_service(
+        self,
+        continuation: Callable[[grpc.HandlerCallDetails], Awaitable[Any]],
+        handler_call_details: grpc.HandlerCallDetails,
+    ) -> Any:
+        offered = dict(handler_call_details.invocation_metadata).get(TOKEN_HEADER, "")
+        admitted = hmac.compare_digest(str(offered).encode(errors="replace"), self._expected)
+        if admitted or handler_call_details.method.startswith(_OPEN_TO_ALL):
+            return await continuation(handler_call_details)
+        return grpc.stream_stream_rpc_method_handler(self._refuse)
+
+    async def _refuse(self, messages: object, context: Any) -> None:
+        self._refusals[grpc.StatusCode.UNAUTHENTICATED.name] += 1
+        if time.monotonic() - self._logged_at > _LOG_SECONDS:
+            self._logged_at = time.monotonic()
+            log.warning("refused a call from %s: the token is missing or wrong", context.peer())
+        context.set_code(grpc.StatusCode.UNAUTHENTICATED)
+        context.set_details("the token is missing or wrong; set --token-file or PIAG_TOKEN")

@@ -1,0 +1,5 @@
+"""`python -m piag`."""
+
+from piag.cli import main
+
+main()

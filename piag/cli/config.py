@@ -1,0 +1,53 @@
+"""The --config file. One file may serve every command of a job."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from piag_core.errors import InputError
+
+_SHARING_COMMANDS = ("fit", "master", "worker", "status")
+
+
+def read_config(path: Path, command: str, own_keys: Collection[str]) -> dict[str, Any]:
+    """The values for `command`: the file's top level, overridden by the table named after it."""
+    top = {key.replace("_", "-"): value for key, value in _read_toml(path).items()}
+    tables = {
+        name: top.pop(name)
+        for name in {*_SHARING_COMMANDS, command}
+        if isinstance(top.get(name), dict)
+    }
+    if not top.keys() <= set(own_keys):
+        shared = {key for name in _SHARING_COMMANDS for key in _keys(name)}
+        _refuse_unknown(top, {*own_keys, *shared}, str(path))
+    table = {key.replace("_", "-"): value for key, value in tables.get(command, {}).items()}
+    _refuse_unknown(table, own_keys, f"{path}, [{command}]")
+    return top | table
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    import tomllib
+
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read --config {path}: {error.strerror}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"--config {path} is not valid TOML: {error}") from error
+
+
+def _keys(command: str) -> Collection[str]:
+    from piag.cli.group import load_command
+
+    keys: Collection[str] = getattr(load_command(command), "keys", ())
+    return keys
+
+
+def _refuse_unknown(values: dict[str, Any], known: Collection[str], place: str) -> None:
+    from difflib import get_close_matches
+
+    for key in values:
+        if key not in known:
+            close = get_close_matches(key, known, n=1)
+            hint = f"; did you mean {close[0]!r}?" if close else ""
+            raise InputError(f"{place}: there is no option {key!r}{hint}")

@@ -1,0 +1,71 @@
+"""The result of a job on standard output, for people or as JSON."""
+
+import json
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from piag.cli.logs import printable
+from piag_core.job.result import Fit
+
+if TYPE_CHECKING:
+    from master_service.master import Costs
+
+
+def print_summary(fit: Fit, costs: "Costs", out: Path | None) -> None:
+    if fit.path:
+        from rich.console import Console
+
+        from piag.cli.show import path_table
+
+        Console().print(path_table(fit))
+    outcome, certificate = fit.outcome, fit.outcome.certificate
+    gap = "unknown" if certificate.gap is None else f"{certificate.gap:.1e}"
+    coefficients = fit.schema.n_features * fit.schema.n_outputs
+    shards = f"{len(fit.shards)} shard{'s' * (len(fit.shards) > 1)}"
+    unit = "components" if fit.schema.kind == "custom" else "rows"
+    rows = {
+        "status": f"{outcome.status}: {outcome.message}",
+        "objective": f"{outcome.objective:.10g}",
+        "certificate": f"{certificate.kind.replace('_', ' ')} {gap}, tol {certificate.tol:g}",
+        "l1": f"{fit.l1:.6g}" if fit.path else None,
+        "non-zero": f"{fit.coefficients.nonzeros:,} of {coefficients:,} coefficients",
+        "data": f"{fit.rows:,} {unit} in {shards}",
+        "work": f"{outcome.steps:,} steps of {outcome.method}, {outcome.passes:,.1f} passes",
+        "time": f"{costs.load_seconds:.2f} s to load, {costs.solve_seconds:.2f} s to solve",
+        "model": out,
+    }
+    for name, value in rows.items():
+        if value is not None:
+            click.echo(f"{name:12} {printable(str(value))}")
+
+
+def print_json(fit: Fit, costs: "Costs", out: Path | None) -> None:
+    result = {name: value for name, value in asdict(fit.outcome).items() if value is not None}
+    result |= asdict(costs)
+    result |= {
+        "l1": fit.l1,
+        "nonzeros": fit.coefficients.nonzeros,
+        "features": fit.schema.n_features,
+        "rows": fit.rows,
+        "shards": fit.shards,
+        "model": out and str(out),
+        "warnings": fit.warnings,
+    }
+    if fit.path:
+        from piag_core.model.summary import path_records
+
+        result["path"] = path_records(fit)
+    click.echo(json.dumps(finite(result)))
+
+
+def finite(value: object) -> object:
+    """JSON has no infinity or NaN; they become null."""
+    if isinstance(value, dict):
+        return {key: finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,121 @@
+"""Every gRPC channel and server setting, and the credentials of both ends."""
+
+import ssl
+from pathlib import Path
+
+import grpc
+
+from piag_core import limits
+from piag_core.errors import InputError
+from piag_core.wire.options import DialOptions, ListenOptions, read_secret
+
+TOKEN_HEADER = "authorization"
+_MAX_MILLISECONDS = 2**31 - 1
+
+
+def dial(options: DialOptions) -> grpc.Channel:
+    """A channel that shares no connection, resolved name or back-off with an earlier one."""
+    settings: list[tuple[str, object]] = [
+        *_shared_settings(options.keepalive),
+        ("grpc.use_local_subchannel_pool", 1),
+        # In spite of its name, this is the time that one attempt to connect may take.
+        ("grpc.min_reconnect_backoff_ms", _milliseconds(max(2 * options.keepalive, 5))),
+        ("grpc.enable_retries", 0),
+        ("grpc.service_config_disable_resolution", 1),
+        ("grpc.enable_http_proxy", int(not options.address.is_loopback)),
+    ]
+    target = f"dns:///{options.address}"
+    if not options.uses_tls:
+        return grpc.insecure_channel(target, settings)
+    if options.tls_server_name:
+        settings.append(("grpc.ssl_target_name_override", options.tls_server_name))
+    authority = _authority(options.tls_ca, "--tls-ca")
+    key, chain = _identity(options) or (None, None)
+    return grpc.secure_channel(
+        target, grpc.ssl_channel_credentials(authority, key, chain), settings
+    )
+
+
+def token_metadata(options: DialOptions | ListenOptions) -> tuple[tuple[str, str], ...]:
+    """What a client sends with each call, and so what the master expects."""
+    token = options.read_token()
+    return ((TOKEN_HEADER, f"Bearer {token}"),) if token else ()
+
+
+def explain(error: grpc.RpcError, options: DialOptions) -> str:
+    """Why a call failed, with the likely fix where gRPC's own words do not show it."""
+    details = (error.details() or error.code().name).rpartition("last error: ")[2]
+    lowered = details.lower()
+    if "connection refused" in lowered:
+        return "nothing is listening there"
+    if any(word in lowered for word in ("handshake", "certificate", "ssl", "peer name")):
+        if options.uses_tls:
+            return (
+                f"TLS failed; check that the master uses it, and --tls-ca and the name ({details})"
+            )
+    elif "failed to connect" not in (error.details() or "") or "timeout" in lowered:
+        return details
+    wanted = "a client certificate (--tls-cert)" if options.uses_tls else "TLS (--tls-ca)"
+    return f"{details}; the master may require {wanted}"
+
+
+def server_settings(options: ListenOptions) -> list[tuple[str, object]]:
+    return [
+        *_shared_settings(options.keepalive),
+        # By default a second master would share the port, and take some of the workers.
+        ("grpc.so_reuseport", 0),
+        # Workers choose their own --keepalive, and are not to be dropped for it.
+        ("grpc.http2.max_ping_strikes", 0),
+    ]
+
+
+def server_credentials(options: ListenOptions) -> grpc.ServerCredentials | None:
+    identity = _identity(options)
+    if identity is None:
+        return None
+    authority = _authority(options.tls_client_ca, "--tls-client-ca")
+    return grpc.ssl_server_credentials([identity], authority, authority is not None)
+
+
+def _shared_settings(keepalive: float) -> list[tuple[str, object]]:
+    return [
+        ("grpc.max_send_message_length", limits.MAX_MESSAGE_BYTES),
+        ("grpc.max_receive_message_length", limits.MAX_MESSAGE_BYTES),
+        # gRPC's own threads answer pings, so a long gradient is never taken for a dead peer.
+        ("grpc.keepalive_time_ms", _milliseconds(keepalive)),
+        ("grpc.keepalive_timeout_ms", _milliseconds(2 * keepalive)),
+        ("grpc.http2.ping_timeout_ms", _milliseconds(2 * keepalive)),
+        ("grpc.http2.max_pings_without_data", 0),
+    ]
+
+
+def _milliseconds(seconds: float) -> int:
+    return max(1, int(min(seconds * 1000, _MAX_MILLISECONDS)))
+
+
+# gRPC does not say what is wrong with a PEM file, so Python's `ssl` reads each one first.
+def _identity(options: DialOptions | ListenOptions) -> tuple[bytes, bytes] | None:
+    if options.tls_cert is None or options.tls_key is None:
+        return None
+    key = read_secret(options.tls_key, "--tls-key")
+    chain = read_secret(options.tls_cert, "--tls-cert")
+    try:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(options.tls_cert, options.tls_key, password="")
+    except ssl.SSLError as error:
+        raise InputError(
+            f"--tls-cert {options.tls_cert} and --tls-key {options.tls_key} are not a PEM "
+            "certificate and its unencrypted private key"
+        ) from error
+    return key, chain
+
+
+def _authority(path: Path | None, flag: str) -> bytes | None:
+    if path is None:
+        return None
+    certificates = read_secret(path, flag)
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(path)
+    except ssl.SSLError as error:
+        raise InputError(f"{flag} {path} holds no PEM certificate") from error
+    return certificates

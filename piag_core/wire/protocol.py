@@ -1,0 +1,23 @@
+"""What both ends of a worker's stream agree on, beyond the .proto files."""
+
+import re
+
+from piag_core.errors import PiagError
+
+PROTOCOL_VERSION = 1
+WORKER_SERVICE = "piag.v1.WorkerService"
+OPERATOR_SERVICE = "piag.v1.OperatorService"
+
+SHARD_NAME = re.compile(r"\w[\w.-]{0,62}")
+"""Names end up in logs, metric labels and traces, so they hold nothing that needs escaping."""
+SHARD_NAME_RULE = "a shard's name is a letter or digit, then up to 62 of those, '_', '.' and '-'"
+
+
+class ProtocolError(PiagError):
+    """The peer sent something that no correct peer sends."""
+
+
+def require(condition: object, complaint: str) -> None:
+    """Refuse the peer's message unless `condition` holds."""
+    if not condition:
+        raise ProtocolError(complaint)

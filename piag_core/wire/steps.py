@@ -1,0 +1,64 @@
+"""The two messages of every step. Nothing unchecked reaches a method or a compiled kernel."""
+
+import math
+
+from piag_core import limits
+from piag_core.optim.exchange import Report, Request
+from piag_core.shard import Plan, Profile
+from piag_core.wire.arrays import read_symmetric, read_vector, write_symmetric, write_vector
+from piag_core.wire.protocol import ProtocolError, require
+from piag_core.wire.v1 import worker_pb2
+
+
+def write_request(request: Request, message: worker_pb2.Evaluate) -> None:
+    message.ticket = request.ticket
+    message.step = request.step
+    message.hessian = request.hessian
+    message.held_out = request.held_out
+    if request.fold is not None:
+        message.fold = request.fold
+    write_vector(request.point, message.point)
+
+
+def read_request(message: worker_pb2.Evaluate, plan: Plan, profile: Profile) -> Request:
+    """A worker does not know its shard's number, and needs none: `shard` is 0."""
+    dimension = plan.dimension(len(profile.columns))
+    fold = message.fold if message.HasField("fold") else None
+    require(fold is None or fold < plan.folds, "the request names a fold that the plan lacks")
+    require(fold is not None or not message.held_out, "held-out rows need a fold")
+    if message.hessian:
+        require(profile.hessian_cost is not None, "this shard forms no Hessian")
+        require(dimension <= limits.MAX_HESSIAN_ORDER, "the Hessian would be too large")
+    point = read_vector(message.point, dimension, "the point")
+    return Request(0, message.step, point, message.hessian, fold, message.held_out, message.ticket)
+
+
+def write_report(report: Report, request: Request, message: worker_pb2.Report) -> None:
+    message.ticket = request.ticket
+    message.step = request.step
+    message.loss = report.loss
+    write_vector(report.gradient, message.gradient)
+    if report.hessian is not None:
+        write_symmetric(report.hessian, message.hessian)
+
+
+def read_report(message: worker_pb2.Report, request: Request | None) -> Report:
+    """The answer to `request`, which is the one that is open on the stream, if any is."""
+    if request is None or message.ticket != request.ticket:
+        raise ProtocolError(f"report {message.ticket} is a duplicate, or was never asked for")
+    if message.step != request.step:
+        raise ProtocolError(f"the report is of step {message.step}, but {request.step} was asked")
+    require(message.loss > -math.inf, "the loss is NaN or -inf")
+    require(0 <= message.compute_seconds < math.inf, "the compute time is negative or not finite")
+    gradient = read_vector(message.gradient, len(request.point), "the gradient")
+    overflowed = message.loss == math.inf
+    require(not overflowed or not gradient.any(), "an infinite loss needs a gradient of zeros")
+    hessian = None
+    if message.HasField("hessian"):
+        require(request.hessian, "the report has a Hessian that was not asked for")
+        hessian = read_symmetric(message.hessian, len(gradient), "the Hessian")
+    else:
+        require(
+            overflowed or not request.hessian, "the report lacks the Hessian that was asked for"
+        )
+    return Report(request.shard, request.step, message.loss, gradient, hessian, request.ticket)

@@ -1,0 +1,47 @@
+"""From a worker's options to the shard that it serves."""
+
+import logging
+from functools import partial
+from typing import Any
+
+from piag_core.cpus import available_cpus
+from piag_core.shard import Shard
+from worker_service.options import ShardSource
+
+log = logging.getLogger(__name__)
+
+
+def open_shard(source: ShardSource) -> Shard:
+    """Check that the files exist. They are read when the master has said how."""
+    if source.problem is not None:
+        from piag_core.custom import CustomShard, load_problem
+
+        return CustomShard(load_problem(source.problem), part=source.part)
+
+    from piag_core.data.sources import expand, read_rows
+
+    paths = expand(source.data)
+
+    from worker_service.compute.linear_shard import LinearShard
+
+    _announce_compilation()
+    load = partial(read_rows, paths, part=source.part)
+    return LinearShard(load, threads=source.threads or available_cpus())
+
+
+def _announce_compilation() -> None:
+    """Say, once, why the first run on a machine is slow."""
+    from numba.core import event
+
+    class Notice(event.Listener):  # type: ignore[misc]
+        given = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.given:
+                self.given = True
+                log.warning("compiling kernels for this machine; later runs take them from a cache")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Notice())
