@@ -1,5 +1,7 @@
 """A model's scores on rows in any of the forms in which users hold them."""
 
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,8 @@ def linear_scores(fit: Fit, rows: Any, offset: ArrayLike | None) -> Matrix:
     Features that the rows lack are zero. Columns past the model's last count for nothing, in a
     row's norm too.
     """
+    if fit.schema.kind == "table":
+        rows, offset = _table_rows(fit, rows, offset)
     if isinstance(rows, SparseRows) or hasattr(rows, "tocsr"):
         scores, squares = _sparse_products(fit, rows)
     else:
@@ -27,6 +31,33 @@ def linear_scores(fit: Fit, rows: Any, offset: ArrayLike | None) -> Matrix:
     if squares is not None:
         scores /= np.sqrt(np.where(squares > 0, squares, 1.0))[:, None]
     return scores + fit.coefficients.intercept + _offsets(offset, len(scores))
+
+
+def _table_rows(fit: Fit, rows: Any, offset: ArrayLike | None) -> tuple[Any, ArrayLike | None]:
+    """A frame is coded as the fit's table was. A matrix must hold those features already."""
+    fitted = fit.spec.reading
+    if not hasattr(rows, "columns"):
+        shape = rows.shape if hasattr(rows, "shape") else _numbers(rows, "the rows").shape
+        if len(shape) == 2 and shape[1] != fit.schema.n_features:
+            raise InputError(
+                f"the rows have {shape[1]} columns; give a data frame, whose columns are found by "
+                f"name, or exactly the {fit.schema.n_features} features of `feature_names_`"
+            )
+        if fitted.offset is not None and offset is None:
+            raise InputError(f"the model has the offset {fitted.offset!r}; pass offset=, or 0")
+        return rows, offset
+
+    from piag_core.data.prediction import frame_for_prediction
+
+    options = replace(
+        fitted,
+        offset=fitted.offset if offset is None else None,
+        missing="impute" if fitted.missing == "impute" else "error",  # Each row needs its answer.
+    )
+    coded = frame_for_prediction(rows, fit.schema, options)
+    for warning in coded.warnings:
+        warnings.warn(warning, stacklevel=5)
+    return coded.features, coded.offsets if offset is None else offset
 
 
 def _sparse_products(fit: Fit, rows: Any) -> tuple[Matrix, Vector | None]:
