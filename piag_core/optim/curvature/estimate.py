@@ -43,9 +43,12 @@ class Curvature:
     costs c gradients is first asked for after c gradients, so an easy problem never pays for one.
     """
 
-    def __init__(self, dimension: int, scale: float, hessian_cost: float | None) -> None:
+    def __init__(
+        self, dimension: int, scale: float, hessian_cost: float | None, caution: float
+    ) -> None:
         self._dimension, self._typical, self._hessian_cost = dimension, scale, hessian_cost
-        self.matrix: LimitedMemoryBfgs | DenseBfgs = LimitedMemoryBfgs(dimension, scale)
+        self._caution = caution
+        self.matrix: LimitedMemoryBfgs | DenseBfgs = LimitedMemoryBfgs(dimension, scale, caution)
         self._last: tuple[Vector, Vector] | None = None
         self._since_hessian = 0
         self._forecast_error = math.inf
@@ -80,7 +83,7 @@ class Curvature:
 
     def forget(self) -> None:
         """Start again from a multiple of the identity."""
-        self.matrix = LimitedMemoryBfgs(self._dimension, self._typical)
+        self.matrix = LimitedMemoryBfgs(self._dimension, self._typical, self._caution)
         self._since_hessian, self._forecast_error = 0, math.inf
 
     def _update(self, s: Vector, y: Vector, point: Vector) -> None:

@@ -9,51 +9,52 @@ from numpy.typing import NDArray
 
 from piag_core.arrays import Indices, Matrix, Vector
 
-PAIRS = 10
-_SINGLE_PRECISION_FROM = 4096
-"""Long pairs are stored in float32, as a step's time goes into reading them. That perturbs only
-the curvature estimate: points, gradients and certificates stay in float64."""
+_LONG = 4096
+"""From this dimension a step's time goes into reading the pairs, so fewer are kept, in float32.
+That perturbs only the curvature estimate: points, gradients and certificates stay in float64."""
 
 
 def bytes_needed(dimension: int) -> int:
     """The memory that one matrix takes."""
-    return 2 * PAIRS * dimension * _precision(dimension).itemsize
+    pairs, precision = _storage(dimension)
+    return 2 * pairs * dimension * precision.itemsize
 
 
-def _precision(dimension: int) -> np.dtype[Any]:
-    return np.dtype(np.float32 if dimension >= _SINGLE_PRECISION_FROM else np.float64)
+def _storage(dimension: int) -> tuple[int, np.dtype[Any]]:
+    return (10, np.dtype(np.float32)) if dimension >= _LONG else (20, np.dtype(np.float64))
 
 
 class LimitedMemoryBfgs:
     """B = scale·I − rowsᵀ·middle·rows, where the rows are the latest pairs s, y, s, y, ..."""
 
-    def __init__(self, dimension: int, scale: float) -> None:
-        self.scale = scale
-        self._pairs = np.zeros((2 * PAIRS, dimension), _precision(dimension))
-        self._gram = np.zeros((2 * PAIRS, 2 * PAIRS))
-        self._age = np.zeros(PAIRS)
+    def __init__(self, dimension: int, scale: float, caution: float) -> None:
+        """`caution` moves the learned scale from s·y/s·s, at 0, to ‖y‖/‖s‖, at 1."""
+        pairs, precision = _storage(dimension)
+        self.scale, self._caution = scale, caution
+        self._pairs = np.zeros((2 * pairs, dimension), precision)
+        self._ss, self._sy = np.zeros((2, pairs, pairs))
+        self._age = np.zeros(pairs)
         self._count = 0
         self.rows = self._pairs[:0]
-        self.middle = np.zeros((0, 0))
+        self.middle: NDArray[Any] = np.zeros((0, 0))
 
     def update(self, s: Vector, y: Vector) -> None:
         """Learn that the move `s` changed the gradient by `y`, where s·y > 0."""
-        length, change = math.sqrt(s @ s), math.sqrt(y @ y)
-        self.scale = change / length
-        slot = self._count % PAIRS
+        length = math.sqrt(s @ s)
+        bend = float(s @ y) / length**2
+        self.scale = bend * (math.sqrt(y @ y) / length / bend) ** self._caution
+        slot = self._count % len(self._age)
         self._count += 1
         self._age[slot] = self._count
         # A pair may be rescaled freely, and unit length keeps it within float32's range.
-        pair = self._pairs[2 * slot : 2 * slot + 2]
-        np.multiply(s, 1 / length, out=pair[0], casting="same_kind")
-        np.multiply(y, 1 / length, out=pair[1], casting="same_kind")
-        self.rows = self._pairs[: 2 * min(self._count, PAIRS)]
-        for row in (2 * slot, 2 * slot + 1):
-            products = self.rows @ self._pairs[row]
-            self._gram[row, : len(products)] = self._gram[: len(products), row] = products
-        self._gram[2 * slot, 2 * slot + 1] = self._gram[2 * slot + 1, 2 * slot] = (
-            s @ y
-        ) / length**2
+        np.multiply(s, 1 / length, out=self._pairs[2 * slot], casting="same_kind")
+        np.multiply(y, 1 / length, out=self._pairs[2 * slot + 1], casting="same_kind")
+        size = min(self._count, len(self._age))
+        self.rows = self._pairs[: 2 * size]
+        products = self.rows @ self._pairs[2 * slot]
+        self._ss[slot, :size] = self._ss[:size, slot] = products[0::2]
+        self._sy[slot, :size] = products[1::2]
+        self._sy[slot, slot] = bend
         self._factorise()
 
     def rescale(self, factor: float) -> None:
@@ -75,15 +76,19 @@ class LimitedMemoryBfgs:
         return matrix
 
     def _factorise(self) -> None:
-        size = len(self.rows)
-        gram, age = self._gram[:size, :size], self._age[: size // 2]
-        later = gram[0::2, 1::2] * (age[:, None] > age)
-        inner = np.zeros((size, size))
-        inner[0::2, 0::2] = gram[0::2, 0::2] / self.scale
+        size = len(self.rows) // 2
+        sy, age = self._sy[:size, :size], self._age[:size]
+        later = sy * (age[:, None] > age)
+        inner = np.zeros((2 * size, 2 * size))
+        inner[0::2, 0::2] = self._ss[:size, :size] / self.scale
         inner[0::2, 1::2] = later / self.scale
         inner[1::2, 0::2] = later.T / self.scale
-        inner[1::2, 1::2] = -np.diag(np.diag(gram[0::2, 1::2]))
-        self.middle = np.linalg.inv(inner)
+        inner[1::2, 1::2] = -np.diag(np.diag(sy))
+        try:
+            self.middle = np.linalg.inv(inner)
+        except np.linalg.LinAlgError:  # The pairs are dependent to the last bit.
+            self._count, self.rows, self.middle = 0, self._pairs[:0], np.zeros((0, 0))
+            self._age[:] = 0
 
 
 class LowRankSum:

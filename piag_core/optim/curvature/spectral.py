@@ -31,7 +31,7 @@ def spectral_descent(
     matrix: Operator,
     penalty: Penalty,
     step: float,
-    reduction: float = 0.05,
+    reduction: float = 0.1,
     max_iterations: int = 40,
 ) -> Descent:
     """Iterate until the residual has shrunk by the factor `reduction`.

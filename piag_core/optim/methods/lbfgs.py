@@ -24,7 +24,9 @@ class Lbfgs(QuasiNewton):
         self, problem: Problem, auditor: Auditor, last_step: int, known: Audit | None
     ) -> Steps[Status]:
         if not self.curvatures:
-            self.curvatures = (Curvature(len(problem.start), 1.0, problem.hessian_cost),)
+            self.curvatures = (
+                Curvature(len(problem.start), 1.0, problem.hessian_cost, caution=0.6),
+            )
         current = yield from self.begin(problem, auditor, known)
         if math.isinf(current.loss):
             return "diverged"

@@ -8,7 +8,7 @@ from piag_core.arrays import Vector
 from piag_core.optim.certificates.audit import OpenAudit
 from piag_core.optim.methods.table import GradientTable
 
-_PASSES_BETWEEN_AUDITS = 3
+_PASSES_BETWEEN_AUDITS = 5
 _WORTHWHILE_MOVE = 0.02
 _MAX_LEAD = 20
 """Evaluations that one shard may make while another makes none."""

@@ -10,6 +10,7 @@ from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.curvature.estimate import Curvature
 from piag_core.optim.curvature.model_step import model_step
+from piag_core.optim.distances import Euclidean
 from piag_core.optim.exchange import Steps
 from piag_core.optim.methods.base import Method
 from piag_core.optim.problem import Problem
@@ -32,7 +33,7 @@ class QuasiNewton(Method):
         """Audit the start."""
         if known is not None and known.point is problem.start:
             return auditor.record(known.point, known.loss, known.gradient)
-        start = problem.penalty.prox(problem.start, 1e-300)
+        start = Euclidean().start(problem.start, problem.penalty)
         audit = auditor.close((yield from self.evaluate(auditor.open(start), learn=True)))
         if known is None and problem.non_negative and 0 < audit.objective < math.inf:
             # A model that promises to go below zero is too flat, as happens when columns correlate.

@@ -43,7 +43,7 @@ class Secant(QuasiNewton):
         if not self.curvatures:
             self._table = GradientTable()
             self.curvatures = tuple(
-                Curvature(len(problem.start), max(share, 1e-12), problem.hessian_cost)
+                Curvature(len(problem.start), max(share, 1e-12), problem.hessian_cost, caution=0.0)
                 for share in problem.shares
             )
         current = yield from self.begin(problem, auditor, known)

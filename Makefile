@@ -1,0 +1,47 @@
+PYTHON ?= python3
+BIN := .venv/bin
+RUNTIME := .venv/.runtime
+ENV := .venv/.development
+
+.PHONY: help demo test test-soak lint format protos
+.DEFAULT_GOAL := help
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+demo: $(RUNTIME) ## Fit the bundled Spambase data with a master and three workers
+	$(BIN)/piag fit piag/datasets/spambase.svm --l1 1e-3 --l2 1e-4 --workers 3 --out out/demo.json
+	$(BIN)/piag show out/demo.json
+
+test: $(ENV) ## Run the tests; PIAG_TEST_DATA=FOLDER adds those on the reference data
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-soak: $(ENV) ## Run the long fault schedules and endurance tests
+	$(BIN)/pytest --numprocesses 2 -m soak
+
+lint: $(ENV) ## Check style, types, import layers and the protobuf contract
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint
+
+format: $(ENV) ## Format the code
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+protos: $(ENV) ## Regenerate the gRPC stubs from protos/
+	$(BIN)/python protos/generate.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+$(RUNTIME): pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	@touch $@
+
+$(ENV): pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@touch $@ $(RUNTIME)
+
+-include deploy.mk bench.mk
