@@ -23,7 +23,8 @@ from piag_core.files import atomic_write
 T = TypeVar("T")
 
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
-_OPENING = re.compile(rb'(?:\xef\xbb\xbf)?\s*\{\s*"kind"\s*:\s*"piag-([a-z-]+)"')
+_OPENING = re.compile(rb'\{"kind":"piag-([a-z-]+)","version":(\d+),')
+"""How every version starts, white space aside."""
 _OPENING_BYTES = 256
 _NON_FINITE = "$float"
 """JSON has no infinity or NaN. They are written as {"$float": "inf"}."""
@@ -55,7 +56,7 @@ def load(path: str | Path, kind: str, type: type[T], version: int = 1) -> T:
         with Path(path).open("rb") as file:
             # A data file given by mistake may be huge, and its first bytes are enough to tell.
             opening = file.read(_OPENING_BYTES)
-            _check_kind(opening, kind, str(path))
+            _check_opening(opening, kind, version, str(path))
             document = opening + file.read()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
@@ -73,17 +74,15 @@ def from_bytes(
     data: bytes, kind: str, type: type[T], version: int = 1, *, source: str = "the data"
 ) -> T:
     """As `load`, from memory. `source` names the bytes in an error."""
-    _check_kind(data[:_OPENING_BYTES], kind, source)
+    _check_opening(data[:_OPENING_BYTES], kind, version, source)
     try:
         document = msgspec.json.decode(data.removeprefix(_BYTE_ORDER_MARK), type=_Document)
-        if document.version <= version:
-            return _read_content(document, type)
+        if document.sha256 != _checksum(document.content):
+            raise ValueError("its checksum does not match")
+        content = _unescape(msgspec.json.decode(document.content))
+        return msgspec.convert(content, type, dec_hook=_to_numpy)
     except (msgspec.DecodeError, ValueError, RecursionError, OverflowError) as error:
         raise damaged(source, kind, str(error)) from error
-    raise InputError(
-        f"{source} is a {kind} of format version {document.version}, and this release reads "
-        f"versions up to {version}; upgrade piag"
-    )
 
 
 def damaged(source: str, kind: str, cause: str) -> InputError:
@@ -91,22 +90,21 @@ def damaged(source: str, kind: str, cause: str) -> InputError:
     return InputError(f"{source} is a damaged {kind} file ({cause}); use an intact copy")
 
 
-def _check_kind(opening: bytes, kind: str, source: str) -> None:
-    match = _OPENING.match(opening)
+def _check_opening(opening: bytes, kind: str, version: int, source: str) -> None:
+    match = _OPENING.match(b"".join(opening.removeprefix(_BYTE_ORDER_MARK).split()))
     if match is None:
         state = "is not" if opening else "is empty, not"
         raise InputError(f"{source} {state} a piag {kind} file")
-    if (found := match[1].decode()) != kind:
-        raise InputError(f"{source} is a piag {found} file, not a {kind} file")
-
-
-def _read_content(document: _Document, type: type[T]) -> T:
-    if document.version < 1:
-        raise ValueError(f"there is no format version {document.version}")
-    if document.sha256 != _checksum(document.content):
-        raise ValueError("its checksum does not match")
-    content = _unescape(msgspec.json.decode(document.content))
-    return msgspec.convert(content, type, dec_hook=_to_numpy)
+    found_kind, found_version = match[1].decode(), int(match[2])
+    if found_kind != kind:
+        raise InputError(f"{source} is a piag {found_kind} file, not a {kind} file")
+    if found_version < 1:
+        raise damaged(source, kind, f"there is no format version {found_version}")
+    if found_version > version:
+        raise InputError(
+            f"{source} is a {kind} of format version {found_version}, and this release reads "
+            f"versions up to {version}; upgrade piag"
+        )
 
 
 def _checksum(content: bytes | msgspec.Raw) -> str:

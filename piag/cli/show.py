@@ -19,6 +19,14 @@ from piag_core.model import load_model
 from piag_core.model.summary import coefficient_records, path_records, statistics
 
 _SHOWN = 20
+_PATH_COLUMNS = (
+    ("l1", "l1", ".3e"),
+    ("nonzeros", "non-zero", ","),
+    ("mean_loss", "mean loss", "#.6g"),
+    ("held_out_loss", "held out", "#.6g"),
+    ("standard_error", "std error", ".1e"),
+    ("passes", "passes", ".1f"),
+)
 
 
 @click.command("show")
@@ -52,13 +60,11 @@ def command(model: Path, top: int | None, as_csv: bool, path_csv: bool, as_json:
 
 def path_table(fit: Fit) -> Table:
     """A row for each l1 weight, with a mark on the model's own."""
-    formats = {"l1": ".4g", "nonzeros": ",", "mean_loss": ".6g"}
-    if any(point.held_out_losses for point in fit.path):
-        formats |= {"held_out_loss": ".6g", "standard_error": ".2g"}
-    formats |= {"passes": ".1f"}
-    table = _table(*(Column(key.replace("_", " "), justify="right") for key in formats), Column())
-    for record in path_records(fit):
-        cells = ["" if record[key] is None else f"{record[key]:{f}}" for key, f in formats.items()]
+    records = path_records(fit)
+    shown = [each for each in _PATH_COLUMNS if all(r[each[0]] is not None for r in records)]
+    table = _table(*(Column(title, justify="right") for _, title, _ in shown), Column())
+    for record in records:
+        cells = [format(record[key], style) for key, _, style in shown]
         chosen = record["chosen"]
         table.add_row(*cells, "chosen" if chosen else "", style="bold" if chosen else None)
     return table

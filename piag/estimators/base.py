@@ -147,7 +147,8 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
         self, X: Any, y: ArrayLike, weights: ArrayLike | None, offsets: ArrayLike | None
     ) -> Sample:
         # A fit that fails must not leave the old model under the new data's names and classes.
-        vars(self).pop("model_", None)
+        if hasattr(self, "model_"):
+            del self.model_
         X, labels = validate_data(self, X, y, **_LAYOUTS)
         sample = Sample(
             X if isinstance(X, np.ndarray) else sparse_rows(X),
@@ -155,8 +156,10 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
             _per_row("sample_weight", weights, len(labels)),
             _per_row("offset", offsets, len(labels)),
         )
-        if sample.weights is not None and not sample.weights.any():
-            raise InputError("sample_weight is zero for every row")
+        if sample.weights is not None:
+            refuse_negative("sample_weight", sample.weights)
+            if not sample.weights.any():
+                raise InputError("sample_weight is zero for every row")
         return sample
 
     def _options(self) -> dict[str, Any]:
@@ -218,6 +221,12 @@ class FixedPenalty(LinearEstimator):
 
     def _start(self) -> Fit | None:
         return getattr(self, "_last_fit", None) if self.warm_start else None
+
+
+def refuse_negative(name: str, values: Vector) -> None:
+    """A shard would refuse them too, but it counts rows from its own first."""
+    if (negative := values < 0).any():
+        raise InputError(f"{name} must not be negative, but is in row {negative.argmax()}")
 
 
 def _per_row(name: str, values: ArrayLike | None, n_rows: int) -> Vector | None:

@@ -66,6 +66,8 @@ class CrossValidated(LinearEstimator):
 
     def _options(self) -> dict[str, Any]:
         path = "path" if isinstance(self.l1_values, Integral) else "l1_values"
+        if not np.size(self.l1_values) or (path == "path" and not self.l1_values):
+            raise InputError("l1_values must be a count above 0, or hold at least one weight")
         selection = {path: self.l1_values, "path_ratio": self.path_ratio, "cv": self._n_folds}
         return super()._options() | {"selection": selection}
 

@@ -25,8 +25,7 @@ def with_parameters(cls: type[T]) -> type[T]:
 def job_spec(options: Mapping[str, Any]) -> JobSpec:
     """Check the type and range of each of `options`, which are nested as `JobSpec` is."""
     try:
-        plain = msgspec.to_builtins(options, enc_hook=_plain)
-        return msgspec.convert(plain, JobSpec)
+        return msgspec.convert(_plain(options), JobSpec)
     except msgspec.ValidationError as error:
         if isinstance(error.__cause__, InputError):
             raise error.__cause__ from None
@@ -45,7 +44,10 @@ def without_flags(message: str) -> str:
     return re.sub(r"(?<!\S)--([a-z][a-z0-9_-]*)", parameter, message)
 
 
-def _plain(value: Any) -> object:
-    if not hasattr(value, "__array__"):
-        raise InputError(f"{value!r} is not a valid value for any parameter")
-    return np.asarray(value).tolist()
+def _plain(value: object) -> object:
+    """Without NumPy's types, of which a parameter grid is often made."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return np.asarray(value).tolist() if hasattr(value, "__array__") else value

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 from sklearn.metrics import d2_tweedie_score
 
-from piag.estimators.base import FixedPenalty, LinearEstimator
+from piag.estimators.base import FixedPenalty, LinearEstimator, refuse_negative
 from piag.estimators.cross_validation import CrossValidated
 from piag.estimators.parameters import with_parameters
 from piag_core.arrays import Vector
@@ -73,6 +73,11 @@ class PoissonRegressor(Regressor, FixedPenalty):
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
         return tags
+
+    def _encode(self, y: NDArray[Any]) -> Vector:
+        counts = super()._encode(y)
+        refuse_negative("y", counts)
+        return counts
 
     def _options(self) -> dict[str, Any]:
         return super()._options() | {"loss": "poisson"}

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from piag_core.arrays import Matrix, Vector
 from piag_core.data.dataset import SparseRows
+from piag_core.data.options import ReadOptions
 from piag_core.errors import InputError
 from piag_core.job.result import Coefficients, Fit
 
@@ -49,12 +50,11 @@ def _table_rows(fit: Fit, rows: Any, offset: ArrayLike | None) -> tuple[Any, Arr
 
     from piag_core.data.prediction import frame_for_prediction
 
-    options = replace(
-        fitted,
+    options = ReadOptions(
         offset=fitted.offset if offset is None else None,
         missing="impute" if fitted.missing == "impute" else "error",  # Each row needs its answer.
     )
-    coded = frame_for_prediction(rows, fit.schema, options)
+    coded = frame_for_prediction(rows, replace(fit.schema, label_name=None), options)
     for warning in coded.warnings:
         warnings.warn(warning, stacklevel=5)
     return coded.features, coded.offsets if offset is None else offset
@@ -112,9 +112,13 @@ def _offsets(offset: ArrayLike | None, n_rows: int) -> Matrix | float:
 def _numbers(values: ArrayLike, name: str) -> NDArray[Any]:
     try:
         array = np.asarray(values)
-        return array if array.dtype.kind in "biuf" else array.astype(np.float64)
+        if array.dtype.kind == "O":
+            array = array.astype(np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be numbers: {error}") from error
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must be numbers, not {array.dtype}")
+    return array
 
 
 def _require_two_dimensions(shape: tuple[int, ...]) -> None:
