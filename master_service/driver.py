@@ -18,7 +18,7 @@ from piag_core.optim.outcome import Status
 T = TypeVar("T")
 
 _WATCH_SECONDS = 0.25
-_REMINDER_SECONDS = 30
+_REMINDER_SECONDS = 15
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +43,7 @@ class Driver:
         self._progress = progress
         self._halt: Exception | None = None
         self._waited = 0.0
+        self._was_short = False
         self._watched_at = self._reminded_at = time.monotonic()
         self._audits_seen = 0
         self._warned: set[str] = set()
@@ -97,9 +98,10 @@ class Driver:
             arrivals.append(inbox.get())
         if self._halt is not None:
             raise self._halt
-        if time.monotonic() - self._watched_at >= _WATCH_SECONDS:
+        reports = [report for report in arrivals if report is not None]
+        if len(reports) < len(arrivals) or time.monotonic() - self._watched_at >= _WATCH_SECONDS:
             self._watch()
-        return [report for report in arrivals if report is not None]
+        return reports
 
     def _watch(self) -> None:
         """Add up the time without some shard since the last audit, in which all took part.
@@ -108,19 +110,20 @@ class Driver:
         would hold the job for ever.
         """
         now = time.monotonic()
-        # After a long step, the shard may have been away for only the last moment of it.
-        elapsed = min(now - self._watched_at, 2 * _WATCH_SECONDS)
+        if self._was_short:
+            # After a long step, the shard may have been back for nearly all of it.
+            self._waited += min(now - self._watched_at, 2 * _WATCH_SECONDS)
         self._watched_at = now
         if self._audits_seen != self._progress.audits:
             self._audits_seen, self._waited = self._progress.audits, 0.0
         missing = self._roster.missing()
+        self._was_short = bool(missing)
         if not missing:
             self._reminded_at = now
             return
-        self._waited += elapsed
         if self._waited >= self.deadline:
             raise Halt("shard_lost", f"Waited {self.deadline:g} s (--deadline) for {missing}.")
-        if now - self._reminded_at >= min(_REMINDER_SECONDS, self.deadline / 3):
+        if now - self._reminded_at >= _REMINDER_SECONDS:
             self._reminded_at = now
             left = self.deadline - self._waited
             outlook = f"; giving up in {math.ceil(left)} s" if math.isfinite(left) else ""

@@ -4,7 +4,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -57,7 +57,10 @@ class Master:
         listen: ListenOptions,
         recovery: RecoveryOptions | None = None,
         metrics: MetricsOptions | None = None,
+        *,
+        owns_workers: bool = False,
     ) -> None:
+        """`owns_workers` says that they were started with this master, and end with it."""
         if not 1 <= shards <= limits.MAX_SHARDS:
             raise InputError(f"--shards must be from 1 to {limits.MAX_SHARDS}; got {shards}")
         self.fit: Fit | None = None
@@ -67,6 +70,8 @@ class Master:
         self._listen = listen
         self._recovery = recovery or RecoveryOptions()
         self._metrics = metrics or MetricsOptions()
+        self._owns_workers = owns_workers
+        self._interrupted = False
         self._store: CheckpointStore | None = None
         self._earlier: Checkpoint | None = None
         self._next_checkpoint_at = 0.0
@@ -124,50 +129,58 @@ class Master:
         """End `run` early, from any thread: with the best model, or else with that error."""
         self._driver.halt(cause)
 
-    def run(
-        self, observers: Sequence[Observer] = (), out: Path | None = None, *, verify: bool = False
-    ) -> Fit:
-        """Take the job to its end, write its model to `out`, and only then show it as ended.
-
-        With `verify`, even a job that had finished waits until every shard has shown its data.
-        """
+    def run(self, observers: Sequence[Observer] = (), out: Path | None = None) -> Fit:
+        """Take the job to its end, write its model to `out`, and only then show it as ended."""
         try:
             if self._earlier and self._earlier.answers(self._job.spec):
-                fit = self._recall(self._earlier, verify)
+                fit = self._recall(self._earlier.fit, out)
             else:
-                fit = self._solve(observers)
-            self.fit = fit
-            self._progress.adopt(fit)
-            self._driver.warn(fit.warnings)
-            if out is not None:
-                Model(fit).save(out)
+                fit = self._publish(self._solve(observers), out)
         except Exception as error:
             reason = str(error) if isinstance(error, PiagError) else "an error in the master"
             self._progress.ending = "failed", reason
-            if not self._will_resume(error.__cause__):
-                self._roster.finish(reason, failed=True)
+            self._dismiss(reason, failed=True)
             raise
-        outcome = fit.outcome
-        converged = outcome.status == "converged"
-        self._progress.ending = "converged" if converged else "stopped", outcome.message
-        if not self._will_resume(outcome):
-            self._roster.finish(outcome.message, failed=False)
+        self._dismiss(fit.outcome.message, failed=False)
         return fit
 
-    def _will_resume(self, ending: object) -> bool:
-        """A master that is told to stop is often restarted, and then needs its workers."""
-        return self._store is not None and getattr(ending, "status", None) == "interrupted"
+    def _publish(self, fit: Fit, out: Path | None) -> Fit:
+        self.fit, outcome = fit, fit.outcome
+        self._progress.adopt(fit)
+        self._driver.warn(fit.warnings)
+        if out is not None:
+            Model(fit).save(out)
+        converged = outcome.status == "converged"
+        self._progress.ending = "converged" if converged else "stopped", outcome.message
+        return fit
 
-    def _recall(self, checkpoint: Checkpoint, verify: bool) -> Fit:
-        log.warning("this job had ended already; its result comes from --state-dir")
-        if not verify:
-            self._driver.deadline = min(self._driver.deadline, _RECALL_SECONDS)
-        try:
-            self._driver.wait_for(self._roster.descriptions)
-        except Halt as halt:
-            if verify:
+    def _dismiss(self, reason: str, *, failed: bool) -> None:
+        # A master that is told to stop is often started again, and then needs its workers.
+        if not (self._interrupted and self._store and not self._owns_workers):
+            self._roster.finish(reason, failed=failed)
+
+    def _recall(self, fit: Fit, out: Path | None) -> Fit:
+        """The result of a job that had ended, unless a worker shows that the data has changed."""
+
+        def all_confirmed() -> object:
+            if name := self._roster.disputed:
+                raise InputError(
+                    f"--state-dir holds a job that ended with other data in shard {name}; "
+                    "give another folder to start a new one"
+                )
+            return self._roster.descriptions()
+
+        if self._owns_workers:
+            try:
+                self._driver.wait_for(all_confirmed)
+            except Halt as halt:
                 raise PiagError(str(halt)) from halt
-        return checkpoint.fit
+        log.warning("this job had ended already; its result comes from --state-dir")
+        self._publish(fit, out)
+        self._driver.deadline = min(self._driver.deadline, _RECALL_SECONDS)
+        with suppress(Halt):
+            self._driver.wait_for(all_confirmed)
+        return fit
 
     def _solve(self, observers: Sequence[Observer]) -> Fit:
         earlier = self._earlier
@@ -177,6 +190,7 @@ class Master:
         try:
             fit = self._driver.run(observers, resume, self._save_if_due)
         except Halt as halt:
+            self._interrupted = halt.status == "interrupted"
             best = self._job.abandon(halt.status, str(halt)) if self._progress.audits else None
             if best is None and earlier is not None:
                 outcome = replace(earlier.fit.outcome, status=halt.status, message=str(halt))

@@ -1,7 +1,7 @@
 """How far the job has come: written by the steps, read by status calls and metrics."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from master_service.roster import Roster
 from master_service.status import JobState, JobStatus
@@ -50,6 +50,10 @@ class Progress(Observer):
     def status(self) -> JobStatus:
         seats = self.roster.seats()
         state, message = self.ending or self._current_state()
+        shards = [seat.status() for seat in seats]
+        if state == "converged":
+            # Nobody is missed by a job that is recalled from its checkpoint.
+            shards = [replace(shard, state="done") for shard in shards]
         return JobStatus(
             state=state,
             message=message,
@@ -65,7 +69,7 @@ class Progress(Observer):
             stages=self.stages,
             workers_expected=self.roster.expected,
             workers_connected=sum(bool(seat.links) for seat in seats),
-            shards=tuple(seat.status() for seat in seats),
+            shards=tuple(shards),
         )
 
     def _current_state(self) -> tuple[JobState, str]:

@@ -34,6 +34,8 @@ class Roster:
         self.names: list[str] = []
         """Of the shards, sorted, once all are described."""
         self.plan: Plan | None = None
+        self.disputed: str | None = None
+        """The last shard for which a worker came with other data."""
         self._lock = threading.Lock()
         self._seats = {name: Seat(name, known) for name, known in fingerprints.items()}
         self._numbered = self.seats() if fingerprints else []
@@ -86,7 +88,9 @@ class Roster:
                 seat.fingerprint = seat.description = None
             lost = seat.state == "missing"
         if lost:
-            log.warning("shard %s is missing: its worker at %s has gone", seat.name, link.peer)
+            # One that leaves before it is ready has met bad input, and says so itself.
+            level = logging.WARNING if link.ready else logging.INFO
+            log.log(level, "shard %s is missing: its worker at %s has gone", seat.name, link.peer)
         self.inbox.put(None)
 
     def described(self, seat: Seat, link: Link, description: Description) -> None:
@@ -94,6 +98,7 @@ class Roster:
             if link not in seat.links:
                 return
             if seat.fingerprint not in (None, description.fingerprint):
+                self.disputed = seat.name
                 raise Refusal(
                     grpc.StatusCode.FAILED_PRECONDITION,
                     f"the job knows shard {seat.name} with other data; give this worker the same "
@@ -162,6 +167,13 @@ class Roster:
         return known if len(known) == self.expected else None
 
     def ask(self, request: Request) -> None:
+        if not np.isfinite(request.point).all():
+            # A worker would rightly refuse the point, and all that it could report is an overflow.
+            zeros = np.zeros(len(request.point))
+            self.inbox.put(
+                Report(request.shard, request.step, math.inf, zeros, None, request.ticket)
+            )
+            return
         message = JoinResponse()
         write_request(request, message.evaluate)
         encoded = message.SerializeToString()

@@ -11,18 +11,22 @@ _SHARING_COMMANDS = ("fit", "master", "worker", "status")
 
 def read_config(path: Path, command: str, own_keys: Collection[str]) -> dict[str, Any]:
     """The values for `command`: the file's top level, overridden by the table named after it."""
-    top = {key.replace("_", "-"): value for key, value in _read_toml(path).items()}
+    top = _hyphenated(_read_toml(path))
     tables = {
-        name: top.pop(name)
-        for name in {*_SHARING_COMMANDS, command}
+        name: _hyphenated(top.pop(name))
+        for name in dict.fromkeys((*_SHARING_COMMANDS, command))
         if isinstance(top.get(name), dict)
     }
     if not top.keys() <= set(own_keys):
         shared = {key for name in _SHARING_COMMANDS for key in _keys(name)}
         _refuse_unknown(top, {*own_keys, *shared}, str(path))
-    table = {key.replace("_", "-"): value for key, value in tables.get(command, {}).items()}
-    _refuse_unknown(table, own_keys, f"{path}, [{command}]")
-    return top | table
+    for name, table in tables.items():
+        _refuse_unknown(table, own_keys if name == command else _keys(name), f"{path}, [{name}]")
+    return top | tables.get(command, {})
+
+
+def _hyphenated(values: dict[str, Any]) -> dict[str, Any]:
+    return {key.replace("_", "-"): value for key, value in values.items()}
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -56,5 +56,5 @@ def command(
     with LocalCluster(lay_out(paths, start.problem, workers)) as cluster:
         job = make_job(model, start, local=not workers.is_slowed)
         with cluster.master(job, recovery, metrics) as master, on_termination(master.interrupt):
-            code = run_job(master, output, verify=True)
+            code = run_job(master, output)
     sys.exit(code)

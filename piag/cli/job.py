@@ -78,7 +78,7 @@ def make_job(spec: JobSpec, start: StartOptions, *, local: bool) -> "Job":
     return LinearJob(spec, warm_start=warm_start, local=local)
 
 
-def run_job(master: "Master", output: OutputOptions, *, verify: bool = False) -> int:
+def run_job(master: "Master", output: OutputOptions) -> int:
     """Run the job, write and print what it gives, and return the exit code."""
     from master_service.status import EXIT_CODES
     from piag.cli.progress import showing_progress
@@ -92,7 +92,7 @@ def run_job(master: "Master", output: OutputOptions, *, verify: bool = False) ->
 
             observers.append(stack.enter_context(TraceWriter(output.trace, master.shard_names)))
         stack.enter_context(showing_progress(master.status))
-        fit = master.run(observers, out, verify=verify)
+        fit = master.run(observers, out)
     show = print_json if output.json else print_summary
     show(fit, master.costs(), out and output.out)
     if output.plot is not None and fit.path:

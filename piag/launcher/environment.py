@@ -1,7 +1,7 @@
 """Settings that NumPy and gRPC read once, when they are imported."""
 
 ONE_BLAS_THREAD = dict.fromkeys(
-    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 """The services run threads of their own, and BLAS's spinning helpers would take their cores."""
 

@@ -89,7 +89,9 @@ class LocalCluster:
 
         token = secrets.token_urlsafe()
         listen = ListenOptions(listen="127.0.0.1:0", token=token)
-        with Master(job, len(self._workers), listen, recovery, metrics) as master:
+        with Master(
+            job, len(self._workers), listen, recovery, metrics, owns_workers=True
+        ) as master:
             dial = {"master": str(master.address), "token": token}
             for worker in self._workers:
                 watcher = threading.Thread(target=self._watch, args=(worker, dial, master))

@@ -1,5 +1,6 @@
 """Every gRPC channel and server setting, and the credentials of both ends."""
 
+import re
 import ssl
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from piag_core.wire.options import DialOptions, ListenOptions, read_secret
 
 TOKEN_HEADER = "authorization"
 _MAX_MILLISECONDS = 2**31 - 1
+_TIMED_OUT = re.compile("timeout|timed out|unreachable|no route", re.IGNORECASE)
+_TLS_FAILURE = re.compile("handshake|certificate|verification", re.IGNORECASE)
 
 
 def dial(options: DialOptions) -> grpc.Channel:
@@ -44,19 +47,15 @@ def token_metadata(options: DialOptions | ListenOptions) -> tuple[tuple[str, str
 
 def explain(error: grpc.RpcError, options: DialOptions) -> str:
     """Why a call failed, with the likely fix where gRPC's own words do not show it."""
-    details = (error.details() or error.code().name).rpartition("last error: ")[2]
-    lowered = details.lower()
-    if "connection refused" in lowered:
+    _, unconnected, cause = (error.details() or error.code().name).rpartition("last error: ")
+    if not unconnected or _TIMED_OUT.search(cause):
+        return cause
+    if "connection refused" in cause.lower():
         return "nothing is listening there"
-    if any(word in lowered for word in ("handshake", "certificate", "ssl", "peer name")):
-        if options.uses_tls:
-            return (
-                f"TLS failed; check that the master uses it, and --tls-ca and the name ({details})"
-            )
-    elif "failed to connect" not in (error.details() or "") or "timeout" in lowered:
-        return details
+    if options.uses_tls and _TLS_FAILURE.search(cause):
+        return f"TLS failed; check that the master uses it, its name, and --tls-ca ({cause})"
     wanted = "a client certificate (--tls-cert)" if options.uses_tls else "TLS (--tls-ca)"
-    return f"{details}; the master may require {wanted}"
+    return f"the connection failed; the master may require {wanted} ({cause})"
 
 
 def server_settings(options: ListenOptions) -> list[tuple[str, object]]:

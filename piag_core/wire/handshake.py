@@ -46,7 +46,7 @@ def read_describe(message: worker_pb2.Describe) -> tuple[ReadOptions, TargetKind
 
 def read_description(message: shard_pb2.Description) -> Description:
     require(len(message.labels) <= limits.MAX_CLASSES, "the description has too many classes")
-    require(len(message.columns) <= limits.MAX_FEATURES, "the description has too many columns")
+    require(len(message.columns) <= limits.MAX_COLUMNS, "the description has too many columns")
     require(len(message.warnings) <= _MAX_WARNINGS, "the description has too many warnings")
     require(
         0 < len(message.fingerprint) <= _MAX_FINGERPRINT, "the fingerprint is empty or too long"

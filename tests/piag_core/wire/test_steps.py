@@ -1,0 +1,35 @@
+import math
+
+import numpy as np
+import pytest
+
+from piag_core.data.schema import Schema
+from piag_core.optim.exchange import Report, Request
+from piag_core.shard import Plan, Profile
+from piag_core.wire.protocol import ProtocolError
+from piag_core.wire.steps import read_report, read_request, write_report, write_request
+from piag_core.wire.v1 import worker_pb2
+
+REQUEST = Request(0, 7, np.array([1.0, 0.0]), hessian=True, fold=0, held_out=True, ticket=9)
+
+
+def reported(report):
+    message = worker_pb2.Report()
+    write_report(report, REQUEST, message)
+    return read_report(message, REQUEST)
+
+
+def test_a_request_and_its_report_arrive_whole():
+    plan = Plan(Schema("indexed", "real", 5), "squared", intercept=True, folds=2)
+    profile = Profile(1.0, np.array([3]), np.zeros(1), np.ones(1), np.zeros(1), hessian_cost=1.0)
+    message = worker_pb2.Evaluate()
+    write_request(REQUEST, message)
+    np.testing.assert_equal(vars(read_request(message, plan, profile)), vars(REQUEST))
+    report = Report(0, 7, 1.5, np.array([1.0, 2.0]), np.array([[2.0, 1.0], [1.0, 3.0]]), 9)
+    np.testing.assert_equal(vars(reported(report)), vars(report))
+
+
+def test_only_an_overflow_may_leave_out_the_hessian():
+    assert reported(Report(0, 7, math.inf, np.zeros(2))).loss == math.inf
+    with pytest.raises(ProtocolError, match="lacks the Hessian"):
+        reported(Report(0, 7, 1.0, np.zeros(2)))
