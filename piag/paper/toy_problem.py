@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
+from piag import CustomProblem
+from piag.distances import PNorm
+from piag.penalties import ElasticNet
 from piag_core.arrays import Vector
-from piag_core.custom import CustomProblem
-from piag_core.optim.distances import PNorm
-from piag_core.optim.penalties.elastic_net import ElasticNet
 
 N, C, L1 = 100, 3.0, 1.0
 OPTIMUM = max(0.0, C - L1) / 3 * np.eye(N)[0]

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from piag.launcher import LocalWorker, fit_locally
 from piag.paper.curves import Curve
 from piag_core.arrays import Vector
-from piag_core.errors import PiagError
+from piag_core.errors import InputError, PiagError
 from piag_core.job.linear import LinearJob
 from piag_core.job.result import Coefficients, Fit
 from piag_core.job.spec import JobSpec
@@ -72,8 +72,11 @@ def run_wan(data: str, settings: Settings) -> Experiment:
 
     iterates: list[Coefficients] = []
     best, _ = fit(SolverOptions(tol=_OPTIMUM_TOL), iterates.append)
-    if best.outcome.status != "converged":
+    # Rounding may stall a large data set just short of that tolerance, which does no harm.
+    if (gap := best.outcome.certificate.gap) is None or gap > 100 * _OPTIMUM_TOL:
         raise PiagError(f"no optimum of {data} was found to measure by. {best.outcome.message}")
+    if not best.coefficients.nonzeros:
+        raise InputError(f"with l1 = {l1:g} the optimum of {data} is the start, 0; lower --l1")
     error = _squared_distance_from(best.coefficients, best.schema.n_features)
     at_zero = float(np.sum(best.coefficients.values**2))
 

@@ -10,6 +10,9 @@ from piag.paper.wan import ROUND_TRIPS, Experiment
 from piag.plots.canvas import colour, drawing, literal, name_ticks
 from piag_core.trace import not_a_formula
 
+_PROVED_TO = 1e-7
+"""Below about this, an error says as much about the x* that it is measured from."""
+
 
 def write_wan(experiments: Sequence[Experiment], folder: Path) -> list[Path]:
     """Write both figures and both tables, and return their paths."""
@@ -56,8 +59,9 @@ def _draw_iterates(experiments: Sequence[Experiment], file: Path) -> None:
         papers.set(title="Iterate convergence", xlabel="$k$", ylabel=ERROR_LABEL)
         wide.set_xscale("symlog", linthresh=1, linscale=0.3)
         wide.set(title="The same runs, on wider scales", xlabel="$k$", xlim=(0, None))
-        papers.legend()
-        wide.legend(loc="lower left")
+        wide.set_ylim(_PROVED_TO, 3 * papers.get_ylim()[1])
+        for panel in papers, wide:
+            panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, fontsize="small")
 
 
 def _draw_delays(experiments: Sequence[Experiment], file: Path) -> None:

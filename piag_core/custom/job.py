@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from piag_core.arrays import Vector
+from piag_core.custom.loading import describe_error
 from piag_core.custom.problem import CustomProblem
 from piag_core.data.description import Description, TargetKind
 from piag_core.data.schema import Schema
@@ -14,6 +15,7 @@ from piag_core.job.spec import JobSpec
 from piag_core.optim.events import Observer
 from piag_core.optim.exchange import Steps
 from piag_core.optim.outcome import Status
+from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.build import Layout, build_penalty
 from piag_core.optim.penalties.options import PenaltyOptions
 from piag_core.optim.problem import Problem
@@ -36,6 +38,7 @@ class CustomJob:
         columns = np.arange(problem.dimension)
         layout = Layout(problem.dimension, columns, 1, False, self._schema.feature_names)
         self._penalty = problem.penalty or build_penalty(spec.penalty, layout)
+        _try_out(self._penalty, problem.start)
         self._shards: tuple[str, ...] = ()
         self._solver: Solver | None = None
 
@@ -109,6 +112,17 @@ def _refuse_idle_options(problem: CustomProblem, spec: JobSpec) -> None:
         raise InputError("the problem has its own penalty, so it takes no --l1, --l2 or constraint")
     if problem.distance is not None and spec.solver.distance != default.solver.distance:
         raise InputError("the problem has its own distance, so it takes no --distance")
+
+
+def _try_out(penalty: Penalty, start: Vector) -> None:
+    """Find a broken penalty now, and not once every worker has joined."""
+    try:
+        x = penalty.prox(start.copy(), 1.0)
+        if np.shape(x) != start.shape:
+            raise ValueError(f"prox gave the shape {np.shape(x)}, not {start.shape}")
+        float(penalty.value(x))
+    except Exception as error:
+        raise InputError(f"the penalty fails at the start: {describe_error(error)}") from error
 
 
 def _require_partition(descriptions: Mapping[str, Description], count: int) -> None:

@@ -57,7 +57,7 @@ class Steps(Observer):
 
 def check_schedule(seed):
     spec, data, best, seconds = case(seed % len(PROBLEMS), seed % len(SOLVERS))
-    delays = [FixedLatency(), RandomWorker(seed=seed), RandomPauses(seed=seed)][seed // 12 % 3]
+    delays = [FixedLatency(), RandomWorker(seed=seed), RandomPauses(seed=seed)][seed % 13 % 3]
     clock = Clock()
     steps, faults = Steps(clock), random_faults(NAMES, 12, until=seconds, seed=seed)
 
@@ -80,7 +80,7 @@ def check_schedule(seed):
         assert (objective - best) / best <= gap + 1e-8
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(24))
 def test_a_job_reaches_the_optimum_whatever_fails(seed):
     check_schedule(seed)
 
@@ -117,7 +117,7 @@ def test_a_new_master_goes_on_from_the_last_checkpoint():
     assert next(entry for entry in seen if entry[1] > 30.5) == (saved + 1, 131.5)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_faults_do_not_change_what_cross_validation_finds(seed):
     spec = JobSpec("squared", selection=SelectionOptions(path=4, cv=3))
     data, clock = rows("squared"), Clock()

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import piag
+from piag.penalties import ElasticNet
 from piag.simulator import Fault, FixedLatency, simulate
 from piag_core.custom import CustomJob, CustomShard, load_problem
 from piag_core.data.options import ReadOptions
@@ -144,6 +145,7 @@ def test_a_broken_component_is_named_with_the_cause(component, reason):
         (lambda: averaging(penalty=AllEqual), "instance of piag.Penalty"),
         (lambda: averaging(strong_convexity=5), "between 0 and lipschitz"),
         (lambda: piag.minimize(averaging(penalty=AllEqual()), l1=1), "its own penalty"),
+        (lambda: piag.minimize(averaging(penalty=ElasticNet.of(2))), "penalty fails at the start"),
         (lambda: piag.minimize(averaging(), tolerance=1), "no option 'tolerance'"),
         (lambda: piag.minimize(averaging(lipschitz=None), method="piag"), "--step-size"),
         (lambda: CustomJob(averaging(), JobSpec("huber")), "--loss belongs to linear models"),
