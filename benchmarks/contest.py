@@ -1,0 +1,174 @@
+"""One problem on one data set: its judge, and each peer's time to the target."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+
+import piag
+from benchmarks.bench import ROOT, Bench
+from benchmarks.datasets import Dataset
+from benchmarks.judge import Judge, Problem
+from benchmarks.machine import median_run
+from benchmarks.peers.arrays import read
+from benchmarks.results import BenchmarkError
+from benchmarks.search import Attempt, loosest
+
+SPARK, SAGA, GLUM = "Spark MLlib", "SAGA", "glum"
+SKGLM = ("skglm ProxNewton", "skglm AndersonCD")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A contestant's result. If it has not `reached` the target, it needs more than its time."""
+
+    name: str
+    setting: str
+    solve_seconds: float
+    error: float
+    reached: bool
+    start_seconds: float | None = None
+    load_seconds: float | None = None
+    iterations: int = 0
+    curve: tuple[tuple[float, float], ...] = ()
+    run: str = ""
+
+    @property
+    def time(self) -> str:
+        return f"{'' if self.reached else 'more than '}{self.solve_seconds:.3g} s"
+
+
+@dataclass(frozen=True)
+class _Process:
+    attempt: Callable[[int], Attempt]
+    start_seconds: float
+    load_seconds: float
+
+
+class Contest:
+    def __init__(self, bench: Bench, dataset: Dataset, problem: Problem) -> None:
+        self.dataset, self.problem, self._bench = dataset, problem, bench
+        self._parsed = bench.data.parsed(dataset)
+        self.features, self.signs = read(self._parsed, dataset.dense)
+        self.judge = Judge(self.features, self.signs, problem)
+        # Only a suggestion: the judge proves its own bound from this point, or refuses it.
+        close = self.estimator(tol=1e-11).fit(self.features, self.signs)
+        self.judge.settle(close.coef_[0], close.intercept_[0])
+
+    def estimator(self, **options):
+        l1, l2, intercept = self.problem.l1, self.problem.l2, self.problem.intercept
+        return piag.LogisticRegression(l1=l1, l2=l2, fit_intercept=intercept, **options)
+
+    def model_error(self, model) -> float:
+        return self.judge.error(model.coef_[0], model.intercept_[0])
+
+    def peer(self, name: str, cap_seconds: float, guess: int = 0) -> Entry:
+        """A peer's entry. It is measured once in a run, or with --reuse-peers once for all."""
+        pins = (ROOT / "benchmarks/peers/requirements.txt").read_text()
+        key = sha256(f"{name} {self._parsed.name} {self.problem} {cap_seconds} {pins}".encode())
+        kept = self._bench.out / "peers" / f"{key.hexdigest()[:16]}.json"
+        if kept.exists():
+            entry = Entry(**json.loads(kept.read_text()))
+            if self._bench.reuse_peers or entry.run == self._bench.run:
+                return entry
+        entry = self._measure(name, cap_seconds, guess)
+        kept.write_text(json.dumps(asdict(entry)))
+        return entry
+
+    def script_seconds(self, entry: Entry) -> float:
+        """From the start of a process that reads the text and fits once, to its coefficients."""
+        with self._process(entry.name, self.dataset.path) as process:
+            fit = process.attempt(entry.iterations)
+        return process.start_seconds + process.load_seconds + fit.seconds
+
+    def _measure(self, name: str, cap_seconds: float, guess: int) -> Entry:
+        attempts: dict[int, Attempt] = {}
+        with self._process(name, self.dataset.path if name == SPARK else self._parsed) as process:
+
+            def attempt(iterations: int) -> Attempt:
+                made = attempts[iterations] = process.attempt(iterations)
+                print(f"  {name}, {iterations} iterations: {made.seconds:.3g} s, {made.error:.1e}")
+                return made
+
+            process.attempt(1)  # The warm-up.
+            best = loosest(attempt, cap_seconds, guess)
+            if best.reached:
+                count = best.iterations
+                best = median_run(lambda: attempt(count), lambda made: made.seconds, first=best)
+        attempts[best.iterations] = best
+        # The peers that take arrays share one reading of the text, and add their own layout.
+        with np.load(self._parsed) as file:
+            parsing = 0.0 if name == SPARK else float(file["seconds"])
+        return Entry(
+            name,
+            f"{best.iterations} iterations",
+            best.seconds,
+            best.error,
+            best.reached,
+            process.start_seconds,
+            process.load_seconds + parsing,
+            best.iterations,
+            tuple(
+                (a.seconds, a.error) for k, a in sorted(attempts.items()) if k <= best.iterations
+            ),
+            self._bench.run,
+        )
+
+    @contextmanager
+    def _process(self, name: str, data: Path) -> Iterator[_Process]:
+        python, folder = self._bench.peers_python, self._bench.out / "peers"
+        if not python.exists():
+            raise BenchmarkError(f"{python} is missing; run `make bench-peers`")
+        folder.mkdir(exist_ok=True)
+        coef, log = folder / "coef.npy", folder / "last.log"
+        order = {
+            "name": name,
+            "problem": asdict(self.problem),
+            "data": str(data),
+            "dense": self.dataset.dense,
+            "columns": self.features.shape[1],
+            "out": str(coef),
+        }
+
+        def reply() -> dict:
+            if not (line := process.stdout.readline()):
+                raise BenchmarkError(f"{name} failed: {log.read_text()[-1000:]}")
+            return json.loads(line)
+
+        def attempt(iterations: int) -> Attempt:
+            print(iterations, file=process.stdin, flush=True)
+            fit = reply()
+            error = self.judge.error(np.load(coef), fit["intercept"])
+            history = [self.judge.excess(objective) for objective in fit["history"]]
+            return Attempt(iterations, fit["seconds"], error, history)
+
+        began = time.perf_counter()
+        with (
+            log.open("w") as errors,
+            subprocess.Popen(
+                [python, "-m", "benchmarks.peers.serve", json.dumps(order)],
+                cwd=ROOT,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                text=True,
+                env=os.environ | {"TMPDIR": str(folder), "SPARK_LOCAL_DIRS": str(folder / "spark")},
+                process_group=0,
+            ) as process,
+        ):
+            try:
+                reply()
+                started = time.perf_counter()
+                reply()
+                yield _Process(attempt, started - began, time.perf_counter() - started)
+            finally:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGTERM)  # The group holds Spark's JVM too.

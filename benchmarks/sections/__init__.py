@@ -1,0 +1,21 @@
+"""A section measures one row of the table, or a few that share their runs."""
+
+from benchmarks.sections import master, parts, races, scale, stragglers
+
+SECTIONS = {
+    "race": races.at_paper_size,
+    "estimator": races.through_the_estimator,
+    "command": races.whole_command,
+    "slow-worker": stragglers.slow_worker,
+    "stragglers": stragglers.random_stragglers,
+    "equal-workers": stragglers.equal_workers,
+    "master-step": master.step_against_gradient,
+    "kernel": parts.kernel,
+    "cores": scale.two_cores,
+    "parser": parts.parser,
+    "wire": parts.wire,
+    "rows": scale.ten_times_the_rows,
+    "sizes": scale.paper_sizes,
+    "path": parts.path,
+    "master-scaling": master.against_shards_and_features,
+}
