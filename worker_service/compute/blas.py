@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -10,26 +10,30 @@ from threadpoolctl import ThreadpoolController
 
 
 class _SharedLimit:
-    """The setting is the whole process's, so the first user sets it and the last restores it."""
+    """The setting may be the whole process's: the first user saves it, the last restores it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._restore = ExitStack()
+        self._original: Any = None
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if not self._users:
-                self._restore.enter_context(_libraries().limit(limits=1))
+                self._original = _libraries().limit(limits=1)
             self._users += 1
         try:
-            yield
+            # Some libraries have a setting for each thread. And threadpoolctl lets another thread
+            # restore OpenBLAS only after the one that limited it has left such a block.
+            with _libraries().limit(limits=1):
+                yield
         finally:
             with self._lock:
                 self._users -= 1
                 if not self._users:
-                    self._restore.close()
+                    with self._original:
+                        self._original = None
 
 
 @cache

@@ -7,10 +7,10 @@ from piag_core.arrays import Indices, Matrix, Vector
 from worker_service.compute.dense_kernels import Floats, Lines, sweep_dense
 from worker_service.compute.features import MAX_BLOCK_ROWS, ROW_COST, cost_by_blocks, gram_by_blocks
 from worker_service.compute.jit import read_only
-from worker_service.compute.losses import BlockLoss
 from worker_service.compute.sweep import Sweep, Terms
 
-_BLOCK_BYTES = 2**17
+_BLOCK_BYTES = 2**16
+_TILE_ENTRIES = 2**15
 
 
 class DenseFeatures:
@@ -24,20 +24,18 @@ class DenseFeatures:
             matrix, by_rows = matrix.copy(order="C"), True
         self._matrix = read_only(matrix)
         self._lines = _lines(matrix if by_rows else matrix.T, by_rows)
-        # Columns are read in runs as long as the block, and short runs defeat the prefetcher.
-        fitting = _BLOCK_BYTES // max(1, n_columns * matrix.itemsize)
-        self.block_rows = min(max(4, fitting // 4 * 4), MAX_BLOCK_ROWS) if by_rows else 1024
+        # Columns are read in runs as long as the block, and short runs are slow to start.
+        fitting = _BLOCK_BYTES // max(1, n_columns * matrix.itemsize) if by_rows else MAX_BLOCK_ROWS
+        self.block_rows = min(max(4, fitting // 4 * 4), MAX_BLOCK_ROWS)
         self.sweep_cost = matrix.size + ROW_COST * self.n_rows
         self.gram_cost = cost_by_blocks(self.n_rows, n_columns)
 
     def boundaries(self, parts: int) -> list[int]:
         return [self.n_rows * part // parts for part in range(parts + 1)]
 
-    def sweep(
-        self, loss: BlockLoss, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix
-    ) -> None:
+    def sweep(self, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix) -> None:
         by_output = np.zeros(gradient.T.shape)
-        sweep_dense(self._lines, loss, terms, sweep, point.T.copy(), by_output)
+        sweep_dense(self._lines, terms, sweep, point.T.copy(), by_output)
         gradient[:] = by_output.T
 
     def gram(self, first: int, factors: Vector, constants: Vector) -> Matrix:
@@ -52,26 +50,35 @@ class DenseFeatures:
         return squares
 
     def moments(self, terms: Terms) -> tuple[Vector, Vector]:
-        def scaled(rows: slice) -> Floats:
-            block = self._matrix[rows]
-            return block * terms.scales[rows, None] if len(terms.scales) else block
-
-        heaviest = int(terms.weights.argmax())
-        origin = scaled(slice(heaviest, heaviest + 1))[0].astype(np.float64)
-        sums, squares = np.zeros((2, len(origin)))
-        step = max(self.block_rows, 2 * _BLOCK_BYTES // max(1, origin.nbytes))
-        for start in range(0, self.n_rows, step):
-            rows = slice(start, start + step)
-            weights, deviations = terms.weights[rows], scaled(rows) - origin
-            if not weights.all():
-                deviations[weights == 0] = 0
-            sums += weights @ deviations
-            squares += weights @ np.square(deviations, out=deviations)
-        total = terms.weights.sum()
-        return origin + sums / total, squares / total - (sums / total) ** 2
+        # Tiles stay in the cache, and are long in the direction that is contiguous.
+        width = _TILE_ENTRIES // 4 if self._lines.are_rows else _TILE_ENTRIES // 1024
+        moments = np.empty((2, len(self.columns)))
+        for start in range(0, len(self.columns), width):
+            some = slice(start, start + width)
+            moments[:, some] = _moments(self._matrix[:, some], terms)
+        return moments[0], moments[1]
 
     def rows(self, first: int, last: int) -> Matrix:
         return np.asarray(self._matrix[first:last], dtype=np.float64)
+
+
+def _moments(matrix: Floats, terms: Terms) -> tuple[Vector, Vector]:
+    def scaled(rows: slice) -> Floats:
+        return matrix[rows] * terms.scales[rows, None] if len(terms.scales) else matrix[rows]
+
+    heaviest = int(terms.weights.argmax())
+    origin = scaled(slice(heaviest, heaviest + 1))[0].astype(np.float64)
+    sums, squares = np.zeros((2, len(origin)))
+    step = _TILE_ENTRIES // len(origin)
+    for start in range(0, len(matrix), step):
+        rows = slice(start, start + step)
+        weights, deviations = terms.weights[rows], scaled(rows) - origin
+        if not weights.all():
+            deviations[weights == 0] = 0
+        sums += weights @ deviations
+        squares += weights @ np.square(deviations, out=deviations)
+    total = terms.weights.sum()
+    return origin + sums / total, squares / total - (sums / total) ** 2
 
 
 def _has_contiguous_rows(matrix: Floats) -> bool:

@@ -7,11 +7,12 @@ both orders. Each takes four lines at a time, and so loads the vector a quarter 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy import uint64
 from numpy.typing import NDArray
 
 from piag_core.arrays import Matrix, Vector
-from worker_service.compute.jit import kernel, subroutine
-from worker_service.compute.losses import BlockLoss
+from worker_service.compute.jit import inlined, kernel
+from worker_service.compute.simd import LANES, fma, load, prefetch, splat, store, total
 from worker_service.compute.sweep import Sweep, Terms, differentiate
 
 Floats = NDArray[np.floating[Any]]
@@ -26,72 +27,96 @@ class Lines(NamedTuple):
 
 
 @kernel
-def sweep_dense(
-    lines: Lines, loss: BlockLoss, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix
-) -> None:
+def sweep_dense(lines: Lines, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix) -> None:
     """Add the rows' terms to `gradient`, which like `point` has a row for each output."""
-    stride = lines.stride
+    stride, are_rows = lines.stride, lines.are_rows
+    between_rows = stride if are_rows else 1
+    # Each product prefetches two lines in four of the next block, so the memory is never idle.
+    first_half = sweep.block_rows * between_rows
+    second_half = first_half + 2 * stride
     for start in range(sweep.first, sweep.last, sweep.block_rows):
         stop = min(start + sweep.block_rows, sweep.last)
-        block = lines.memory[start * stride if lines.are_rows else start :]
+        block = lines.memory[start * between_rows :]
         for output in range(len(point)):
             scores = sweep.scores[output, : stop - start]
             for row in range(len(scores)):
                 scores[row] = 0.0
-            _add_product(block, stride, lines.are_rows, point[output], scores)
-        differentiate(loss, terms, sweep, start, stop)
+            _add_product(block, stride, first_half, are_rows, point[output], scores)
+        differentiate(terms, sweep, start, stop)
         for output in range(len(point)):
             slopes = sweep.scores[output, : stop - start]
-            _add_product(block, stride, not lines.are_rows, slopes, gradient[output])
+            _add_product(block, stride, second_half, not are_rows, slopes, gradient[output])
 
 
-@subroutine
-def _add_product(block: Floats, stride: int, along: bool, vector: Vector, result: Vector) -> None:
+@inlined
+def _add_product(
+    block: Floats, stride: int, ahead: int, along: bool, vector: Vector, result: Vector
+) -> None:
     if along:
-        _add_dots(block, stride, vector, result)
+        _add_dots(block, stride, ahead, vector, result)
     else:
-        _add_combination(block, stride, vector, result)
+        _add_combination(block, stride, ahead, vector, result)
 
 
-@subroutine
-def _four_lines(block: Floats, stride: int, line: int) -> tuple[Floats, Floats, Floats, Floats]:
-    rest = block[line * stride :]
-    return rest, rest[stride:], rest[2 * stride :], rest[3 * stride :]
-
-
-@subroutine
-def _add_dots(block: Floats, stride: int, vector: Vector, result: Vector) -> None:
+@inlined
+def _add_dots(block: Floats, stride: int, ahead: int, vector: Vector, result: Vector) -> None:
     """result[i] += line i · vector"""
-    grouped = len(result) - len(result) % 4
-    for line in range(0, grouped, 4):
-        a, b, c, d = _four_lines(block, stride, line)
-        dot_a = dot_b = dot_c = dot_d = 0.0
-        for item in range(len(vector)):
-            dot_a += a[item] * vector[item]
-            dot_b += b[item] * vector[item]
-            dot_c += c[item] * vector[item]
-            dot_d += d[item] * vector[item]
-        result[line] += dot_a
-        result[line + 1] += dot_b
-        result[line + 2] += dot_c
-        result[line + 3] += dot_d
-    for line in range(grouped, len(result)):
-        a, dot_a = block[line * stride :], 0.0
-        for item in range(len(vector)):
-            dot_a += a[item] * vector[item]
-        result[line] += dot_a
+    packed, last = len(vector) - len(vector) % LANES, len(result) - 1
+    for line in range(0, len(result), 4):
+        a, b, c, d = _four_starts(line, last, stride)
+        pack_a = pack_b = pack_c = pack_d = splat(0.0)
+        for item in range(0, packed, LANES):
+            prefetch(block, a + ahead + item)
+            prefetch(block, b + ahead + item)
+            factors = load(vector, item)
+            pack_a = fma(load(block, a + item), factors, pack_a)
+            pack_b = fma(load(block, b + item), factors, pack_b)
+            pack_c = fma(load(block, c + item), factors, pack_c)
+            pack_d = fma(load(block, d + item), factors, pack_d)
+        dot_a, dot_b, dot_c, dot_d = total(pack_a), total(pack_b), total(pack_c), total(pack_d)
+        for item in range(packed, packed + len(vector) % LANES):
+            factor = vector[uint64(item)]
+            dot_a += block[uint64(a + item)] * factor
+            dot_b += block[uint64(b + item)] * factor
+            dot_c += block[uint64(c + item)] * factor
+            dot_d += block[uint64(d + item)] * factor
+        for offset, dot in enumerate((dot_a, dot_b, dot_c, dot_d)):
+            if line + offset <= last:
+                result[uint64(line + offset)] += dot
 
 
-@subroutine
-def _add_combination(block: Floats, stride: int, factors: Vector, result: Vector) -> None:
+@inlined
+def _add_combination(
+    block: Floats, stride: int, ahead: int, factors: Vector, result: Vector
+) -> None:
     """result += Σ factors[i] · line i"""
-    grouped = len(factors) - len(factors) % 4
-    for line in range(0, grouped, 4):
-        a, b, c, d = _four_lines(block, stride, line)
-        p, q, r, s = factors[line], factors[line + 1], factors[line + 2], factors[line + 3]
-        for item in range(len(result)):
-            result[item] += p * a[item] + q * b[item] + r * c[item] + s * d[item]
-    for line in range(grouped, len(factors)):
-        a, p = block[line * stride :], factors[line]
-        for item in range(len(result)):
-            result[item] += p * a[item]
+    packed, last = len(result) - len(result) % LANES, len(factors) - 1
+    for line in range(0, len(factors), 4):
+        a, b, c, d = _four_starts(line, last, stride)
+        p = factors[line]
+        q = factors[line + 1] if line + 1 <= last else 0.0
+        r = factors[line + 2] if line + 2 <= last else 0.0
+        s = factors[line + 3] if line + 3 <= last else 0.0
+        for item in range(0, packed, LANES):
+            prefetch(block, a + ahead + item)
+            prefetch(block, b + ahead + item)
+            pack = fma(load(block, a + item), splat(p), load(result, item))
+            pack = fma(load(block, b + item), splat(q), pack)
+            pack = fma(load(block, c + item), splat(r), pack)
+            store(result, item, fma(load(block, d + item), splat(s), pack))
+        for item in range(packed, packed + len(result) % LANES):
+            result[uint64(item)] += (p * block[uint64(a + item)] + q * block[uint64(b + item)]) + (
+                r * block[uint64(c + item)] + s * block[uint64(d + item)]
+            )
+
+
+@inlined
+def _four_starts(line: int, last: int, stride: int) -> tuple[int, int, int, int]:
+    """The last line stands in for any past it."""
+    start, limit = line * stride, last * stride
+    return (
+        start,
+        min(start + stride, limit),
+        min(start + 2 * stride, limit),
+        min(start + 3 * stride, limit),
+    )

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from worker_service.compute.jit import formula
+from worker_service.compute.jit import inlined
 
 # The high part ends in zeros, so that its product with any exponent is exact.
 _LN2_HIGH = 6.93147180369123816490e-01
@@ -25,16 +25,13 @@ SERIES_RADIUS = math.log(2) / 2
 SMALLEST_NORMAL = float(np.finfo(np.float64).tiny)
 
 
-@formula
+@inlined
 def exp_remainder(x: float) -> float:
     """exp(x) − 1 − x, for abs(x) up to `SERIES_RADIUS`."""
-    total = 0.0
-    for coefficient in _EXP_SERIES:
-        total = total * x + coefficient
-    return total * x * x
+    return _polynomial(_EXP_SERIES, x) * (x * x)
 
 
-@formula
+@inlined
 def exp(x: float) -> float:
     """Gives 0 below −708 and infinity above 709, a little before the doubles run out."""
     rounded = x * _LOG2_E + _ROUNDER
@@ -45,7 +42,7 @@ def exp(x: float) -> float:
     return 0.0 if x < -708.0 else math.inf if x > 709.0 else result
 
 
-@formula
+@inlined
 def log(x: float) -> float:
     """For finite x from `SMALLEST_NORMAL` up."""
     # x = 2^shift · (1 + f), with 1 + f between √½ and √2; and log(1 + f) = 2·atanh(f / (2 + f)).
@@ -54,13 +51,11 @@ def log(x: float) -> float:
     exponent = _from_bits(_ROUNDER_BITS + shift) - _ROUNDER
     s = f / (2.0 + f)
     square = s * s
-    total = 0.0
-    for coefficient in _ATANH_SERIES:
-        total = total * square + coefficient
-    return exponent * _LN2_HIGH + (f - (s * (f - total * square) - exponent * _LN2_LOW))
+    rest = _polynomial(_ATANH_SERIES, square) * square
+    return exponent * _LN2_HIGH + (f - (s * (f - rest) - exponent * _LN2_LOW))
 
 
-@formula
+@inlined
 def log1p(x: float) -> float:
     """log(1 + x), for finite x ≥ 0."""
     rounded = 1.0 + x
@@ -68,11 +63,21 @@ def log1p(x: float) -> float:
     return log(rounded) + lost * (1.0 / rounded)
 
 
-@formula
+@inlined
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """An even number of coefficients, highest first. The two halves do not wait for each other."""
+    square, odd, even = x * x, coefficients[0], coefficients[1]
+    for pair in range(1, len(coefficients) // 2):
+        odd = odd * square + coefficients[2 * pair]
+        even = even * square + coefficients[2 * pair + 1]
+    return odd * x + even
+
+
+@inlined
 def _bits(x: float) -> int:
     return np.float64(x).view(np.int64)  # type: ignore[return-value]
 
 
-@formula
+@inlined
 def _from_bits(bits: int) -> float:
     return np.int64(bits).view(np.float64)

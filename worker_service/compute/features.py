@@ -6,7 +6,6 @@ from typing import Any, Protocol
 import numpy as np
 
 from piag_core.arrays import Indices, Matrix, Vector
-from worker_service.compute.losses import BlockLoss
 from worker_service.compute.sweep import Sweep, Terms
 
 MAX_BLOCK_ROWS = 256
@@ -14,11 +13,11 @@ MAX_BLOCK_ROWS = 256
 # Rough costs, in units of the time that a gradient spends on one dense entry.
 ROW_COST = 20.0
 CALL_COST = 1e5
-_SYRK_COST = 0.06
+_SYRK_COST = 0.05
 _COPY_COST = 3.0
 
 _SYRK_BLOCK_BYTES = 2**19
-_SYRK_MIN_ROWS = 1024
+_MAX_SYRK_BLOCK_BYTES = 2**25
 
 
 class Features(Protocol):
@@ -34,13 +33,14 @@ class Features(Protocol):
     def boundaries(self, parts: int) -> list[int]:
         """Where to cut the rows into parts of about equal work; 0 and `n_rows` included."""
 
-    def sweep(
-        self, loss: BlockLoss, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix
-    ) -> None:
+    def sweep(self, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix) -> None:
         """Fill `gradient`, which holds zeros. Like `point`, it is indexed by column and output."""
 
     def gram(self, first: int, factors: Vector, constants: Vector) -> Matrix:
-        """Σ v·vᵀ over the rows from `first` on; v is a row times its factor, then its constant."""
+        """Σ v·vᵀ over the rows from `first` on; v is a row times its factor, then its constant.
+
+        Rows whose constant is zero are left out.
+        """
 
     def sum_squares(self) -> Vector:
         """Of each row."""
@@ -64,7 +64,10 @@ def gram_by_blocks(
 ) -> Matrix:
     """`Features.gram` through BLAS. `fill(block, start, stop)` writes all but the last column."""
     order = n_columns + 1
-    step = max(_SYRK_MIN_ROWS, _SYRK_BLOCK_BYTES // (8 * order))
+    # A block fits the cache, unless that leaves it too few rows to pay for adding up its product.
+    step = min(
+        max(_SYRK_BLOCK_BYTES // (8 * order), 4 * order), _MAX_SYRK_BLOCK_BYTES // (8 * order)
+    )
     buffer = np.empty((min(step, len(constants)), order), order="C" if by_rows else "F")
     gram = np.zeros((order, order))
     for start in range(0, len(constants), step):
@@ -72,6 +75,8 @@ def gram_by_blocks(
         block = buffer[: stop - start]
         fill(block, start, stop)
         block[:, -1] = constants[start:stop]
+        if not constants[start:stop].all():
+            block = block[constants[start:stop] != 0]
         # NumPy sees that the product is symmetric, and has BLAS compute half of it.
         gram += block.T @ block
     return gram

@@ -12,7 +12,10 @@ from worker_service.compute.features import CALL_COST, Features
 from worker_service.compute.sweep import Sweep, Terms
 
 _EXTRA_OUTPUT_COST = 0.4
-_HESSIAN_ENTRY_COST = 15.0
+_HESSIAN_ENTRY_COST = 20.0
+"""To assemble an entry, to send it, and for the master to take it in."""
+_STEP_COST = 4e5
+"""What a gradient costs however small the shard: the call, and the master's step."""
 
 
 def weighted_gram(features: Features, terms: Terms, first: int, weights: Vector) -> Matrix:
@@ -46,6 +49,6 @@ def hessian_cost(features: Features, plan: Plan) -> float | None:
     dimension, n_outputs = plan.dimension(len(features.columns)), plan.schema.n_outputs
     if dimension > MAX_HESSIAN_ORDER:
         return None
-    gradient = CALL_COST + features.sweep_cost * (1 + _EXTRA_OUTPUT_COST * (n_outputs - 1))
+    gradient = _STEP_COST + features.sweep_cost * (1 + _EXTRA_OUTPUT_COST * (n_outputs - 1))
     grams = max(1, comb(n_outputs, 2)) * (CALL_COST + features.gram_cost)
     return 1 + (grams + _HESSIAN_ENTRY_COST * dimension**2) / gradient

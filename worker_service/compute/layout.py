@@ -11,50 +11,64 @@ from worker_service.compute.features import Features
 from worker_service.compute.jit import read_only
 from worker_service.compute.sparse import SparseFeatures
 
+_CACHED_COLUMNS = 2048
+_MIN_ENTRIES_TO_REORDER = 8
+"""In the average column. With fewer, reordering each point takes longer than it saves."""
 
-def arrange(dataset: Dataset) -> Features:
+
+def arrange(dataset: Dataset, n_outputs: int) -> Features:
     """Unless the dataset is borrowed, this overwrites its indices."""
     rows = dataset.features
     if not isinstance(rows, SparseRows):
         return DenseFeatures(rows, np.arange(rows.shape[1]))
     csr = _unsigned(rows)
-    columns = _used_columns(csr.indices, rows.n_columns)
+    columns, counts = _used_columns(csr.indices, rows.n_columns)
+    width = int(columns.max(initial=-1)) + 1
     # Borrowed indices stay, unless widening every point would cost more than a copy of them.
-    if dataset.borrowed and rows.n_columns - len(columns) <= len(csr.indices) // 8:
-        return SparseFeatures(csr, columns, rows.n_columns)
-    writable = not dataset.borrowed and rows.indices.flags.carray
-    indices = _renumbered(csr.indices, columns, rows.indices if writable else None)
-    return SparseFeatures(csr._replace(indices=indices), columns, len(columns))
+    if dataset.borrowed and (width - len(columns)) * n_outputs <= len(csr.indices) // 4:
+        return SparseFeatures(csr, columns, columns, width)
+    slots = _frequent_first(counts) if n_outputs == 1 else np.arange(len(columns))
+    slot_of_index = np.zeros(width, np.uint32)
+    slot_of_index[columns] = slots
+    indices = _narrow_array(len(csr.indices), len(columns), None if dataset.borrowed else rows)
+    kernels.renumber(csr.indices, slot_of_index, indices)
+    return SparseFeatures(csr._replace(indices=read_only(indices)), columns, slots, len(columns))
 
 
 def _unsigned(rows: SparseRows) -> kernels.Csr:
     entries = slice(rows.indptr[0], rows.indptr[-1])
     indptr = (rows.indptr - rows.indptr[0]).astype(np.uint64)
-    indices = np.require(rows.indices[entries], requirements="CA")
-    values = np.require(rows.values[entries], requirements="CA")
+    indices = np.require(rows.indices[entries], requirements=["C", "A"])
+    values = np.require(rows.values[entries], requirements=["C", "A"])
     unsigned = indices.view(f"u{indices.itemsize}")
     return kernels.Csr(read_only(indptr), read_only(unsigned), read_only(values))
 
 
-def _used_columns(indices: kernels.Unsigned, n_columns: int) -> Indices:
+def _used_columns(indices: kernels.Unsigned, n_columns: int) -> tuple[Indices, Indices]:
+    """The columns that have entries, and how many each has."""
     # The kernels check no bounds. Read as unsigned, a negative index is caught here too.
-    if len(indices) and indices.max() >= n_columns:
+    width = int(indices.max()) + 1 if len(indices) else 0
+    if width > n_columns:
         raise InputError(f"the sparse matrix has an index outside its {n_columns} columns")
-    used = np.zeros(n_columns, np.bool_)
-    kernels.mark_columns(indices, used)
-    return np.flatnonzero(used)
+    counts = np.zeros(width, np.uint32)
+    kernels.count_columns(indices, counts)
+    columns = np.flatnonzero(counts > 0)
+    return columns, counts[columns].astype(np.int64)
 
 
-def _renumbered(
-    indices: kernels.Unsigned, columns: Indices, memory: np.ndarray | None
-) -> kernels.Unsigned:
-    """Each index's position in `columns`, in the narrowest type; in `memory`, if there is any."""
-    narrow = np.dtype(np.uint16 if len(columns) <= 2**16 else np.uint32)
-    if memory is None or memory.itemsize < narrow.itemsize:
-        renumbered = np.empty(len(indices), narrow)
-    else:
-        renumbered = memory.view(narrow)[: len(indices)]
-    positions = np.zeros(columns.max(initial=0) + 1, np.uint32)
-    positions[columns] = np.arange(len(columns))
-    kernels.renumber(indices, positions, renumbered)
-    return read_only(renumbered)
+def _frequent_first(counts: Indices) -> Indices:
+    """Each column's slot. Side by side, the commonest columns fit in the fastest cache."""
+    slots = np.arange(len(counts))
+    if len(counts) > _CACHED_COLUMNS and counts.mean() >= _MIN_ENTRIES_TO_REORDER:
+        # Sorting by magnitude alone is quick, and leaves long runs in order.
+        order = np.argsort(-np.frexp(counts)[1].astype(np.int8), kind="stable")
+        slots[order] = np.arange(len(counts))
+    return slots
+
+
+def _narrow_array(length: int, n_slots: int, spent: SparseRows | None) -> kernels.Unsigned:
+    """Room for indices of the narrowest type; over those of `spent`, if they will do."""
+    narrow = np.dtype(np.uint16 if n_slots <= 2**16 else np.uint32)
+    if spent is None or not spent.indices.flags.carray or spent.indices.itemsize < narrow.itemsize:
+        return np.empty(length, narrow)
+    return spent.indices.view(narrow)[:length]

@@ -28,9 +28,11 @@ _OUTLIER_CURVATURE = 0.1
 
 
 def logistic(scores: Matrix, targets: Vector, _: float, values: Vector, curvatures: Matrix) -> None:
+    # Two short loops keep more rows in flight than one long one.
     for row in range(len(targets)):
-        margin = targets[row] * scores[0, row]
-        odds = exp(-abs(margin))
+        values[row] = exp(-abs(scores[0, row]))
+    for row in range(len(targets)):
+        margin, odds = targets[row] * scores[0, row], values[row]
         likelier = 1.0 / (1.0 + odds)
         values[row] = log1p(odds) + (0.0 if margin > 0 else -margin)
         scores[0, row] = -targets[row] * likelier * (odds if margin > 0 else 1.0)
@@ -75,7 +77,7 @@ def huber(
 
 
 def poisson(scores: Matrix, targets: Vector, _: float, values: Vector, curvatures: Matrix) -> None:
-    """With u = z − log y the loss is y·(exp(u) − 1 − u), whose series cancels nothing near u = 0."""
+    """With u = z − log y the loss is y·(exp(u) − 1 − u). Near u = 0 its series keeps the digits."""
     for row in range(len(targets)):
         count, rate = targets[row], exp(scores[0, row])
         excess = scores[0, row] - log(count if count > SMALLEST_NORMAL else SMALLEST_NORMAL)

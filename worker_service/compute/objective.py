@@ -13,7 +13,6 @@ from piag_core.shard import Plan
 from worker_service.compute.blas import single_threaded_blas
 from worker_service.compute.features import Features
 from worker_service.compute.hessian import sweep_hessian
-from worker_service.compute.losses import compiled_loss
 from worker_service.compute.sweep import Sweep, Terms
 
 _MIN_THREAD_COST = 4e5
@@ -44,7 +43,6 @@ class Objective:
         self.dimension = plan.dimension(len(features.columns))
         self._features = features
         self._plan = plan
-        self._loss = compiled_loss(plan.loss)
         # Each thread also has a whole gradient of its own to clear and to hand over.
         overhead = _MIN_THREAD_COST + 4 * self.dimension
         parts = max(1, min(threads, int(features.sweep_cost * plan.schema.n_outputs / overhead)))
@@ -53,7 +51,7 @@ class Objective:
 
     def evaluate(self, terms: Terms, point: Vector, hessian: bool) -> Derivatives:
         """Where anything overflows, the loss is +inf and the derivatives are zeros."""
-        with single_threaded_blas() if hessian else nullcontext(), np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
             others = [
                 self._pool.submit(self._sum_part, terms, point, hessian, *part)
                 for part in self._parts[1:]
@@ -68,14 +66,14 @@ class Objective:
                 array.fill(0)
         return total
 
-    @np.errstate(all="ignore")
     def _sum_part(
         self, terms: Terms, point: Vector, hessian: bool, first: int, last: int
     ) -> Derivatives:
         step = max(1, _MAX_CURVATURES // self._plan.schema.n_outputs if hessian else last - first)
-        total = self._sum_rows(terms, point, hessian, first, min(first + step, last))
-        for start in range(first + step, last, step):
-            total.add(self._sum_rows(terms, point, hessian, start, min(start + step, last)))
+        with single_threaded_blas() if hessian else nullcontext(), np.errstate(all="ignore"):
+            total = self._sum_rows(terms, point, hessian, first, min(first + step, last))
+            for start in range(first + step, last, step):
+                total.add(self._sum_rows(terms, point, hessian, start, min(start + step, last)))
         return total
 
     def _sum_rows(
@@ -97,7 +95,7 @@ class Objective:
             curvatures=np.empty((n_outputs, block_rows)),
         )
         gradient = np.zeros((n_columns + 1, n_outputs))
-        features.sweep(self._loss, terms, sweep, table[:n_columns], gradient[:n_columns])
+        features.sweep(terms, sweep, table[:n_columns], gradient[:n_columns])
         gradient[n_columns] = sweep.intercept_gradient
         kept = slice(self.dimension)
         matrix = sweep_hessian(features, terms, sweep)[kept, kept] if hessian else None

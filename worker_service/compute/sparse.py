@@ -8,28 +8,27 @@ from piag_core.arrays import Indices, Matrix, Vector
 from worker_service.compute import sparse_kernels as kernels
 from worker_service.compute.features import MAX_BLOCK_ROWS, ROW_COST, cost_by_blocks, gram_by_blocks
 from worker_service.compute.jit import read_only
-from worker_service.compute.losses import BlockLoss
+from worker_service.compute.simd import LANES
 from worker_service.compute.sweep import Sweep, Terms
 
-_BLOCK_ENTRIES = 2**12
 _ENTRY_COST = 3.0
 _PAIR_COST = 2.5
 
 
 class SparseFeatures:
-    """`Features` whose indices count `columns`, or else the `width` columns that those are among."""
+    """`Features` in which the index `slots[k]`, below `width`, stands for `columns[k]`."""
 
-    def __init__(self, csr: kernels.Csr, columns: Indices, width: int) -> None:
+    def __init__(self, csr: kernels.Csr, columns: Indices, slots: Indices, width: int) -> None:
         self.n_rows = len(csr.indptr) - 1
         self.columns = columns
         self._csr = csr
-        self._width = width
-        self._used = slice(None) if width == len(columns) else columns
+        self._slots = slots
+        self._in_order = np.array_equal(slots, np.arange(width))
         self._positions = np.zeros(width, np.uint32)
-        self._positions[self._used] = np.arange(len(columns))
+        self._positions[slots] = np.arange(len(columns))
 
         n_entries = len(csr.values)
-        fitting = _BLOCK_ENTRIES * self.n_rows // max(1, n_entries)
+        fitting = kernels.BLOCK_ENTRIES * self.n_rows // max(1, n_entries)
         self.block_rows = min(max(16, fitting // 16 * 16), MAX_BLOCK_ROWS)
         self.sweep_cost = _ENTRY_COST * n_entries + 2 * ROW_COST * self.n_rows
         lengths = np.diff(csr.indptr).astype(np.float64)
@@ -41,16 +40,19 @@ class SparseFeatures:
         entries = np.arange(1, parts, dtype=np.uint64) * len(self._csr.values) // parts
         return [0, *np.searchsorted(self._csr.indptr, entries).tolist(), self.n_rows]
 
-    def sweep(
-        self, loss: BlockLoss, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix
-    ) -> None:
-        if self._width == len(self.columns):
-            _sweep(self._csr, loss, terms, sweep, point, gradient)
+    def sweep(self, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix) -> None:
+        n_outputs = point.shape[1]
+        padding = 0 if n_outputs == 1 else -n_outputs % LANES
+        if self._in_order and not padding:
+            _sweep(self._csr, terms, sweep, point, gradient)
             return
-        wide_point, wide_gradient = np.zeros((2, self._width, point.shape[1]))
-        wide_point[self.columns] = point
-        _sweep(self._csr, loss, terms, sweep, wide_point, wide_gradient)
-        gradient[:] = wide_gradient.take(self.columns, axis=0)
+        # An unused slot gets some column's coefficients, which nothing reads.
+        by_slot = point.take(self._positions, axis=0)
+        if padding:
+            by_slot = np.pad(by_slot, ((0, 0), (0, padding)))
+        sums = np.zeros(by_slot.shape)
+        _sweep(self._csr, terms, sweep, by_slot, sums)
+        sums[:, :n_outputs].take(self._slots, axis=0, out=gradient, mode="clip")
 
     def gram(self, first: int, factors: Vector, constants: Vector) -> Matrix:
         def fill(block: Matrix, start: int, stop: int) -> None:
@@ -74,12 +76,12 @@ class SparseFeatures:
         indptr, indices, values = self._csr
         heaviest = int(terms.weights.argmax())
         entries = slice(indptr[heaviest], indptr[heaviest + 1])
-        table = np.zeros((self._width, 4))
+        table = np.zeros((len(self._positions), 4))
         table[indices[entries], 0] = values[entries]
         if len(terms.scales):
             table[indices[entries], 0] *= terms.scales[heaviest]
         total = kernels.sum_deviations(self._csr, terms, table)
-        origin, present, sums, squares = table[self._used].T
+        origin, present, sums, squares = table.take(self._slots, axis=0).T
         absent = (total - present) / total
         shift = sums / total - absent * origin
         return origin + shift, squares / total + absent * origin * origin - shift**2
@@ -94,11 +96,9 @@ class SparseFeatures:
         return csr_array(arrays, shape=(len(indptr) - 1, len(self.columns)))
 
 
-def _sweep(
-    csr: kernels.Csr, loss: BlockLoss, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix
-) -> None:
-    point, n_outputs = read_only(point), point.shape[1]
-    if n_outputs == 1:
-        kernels.sweep_one_output(csr, loss, terms, sweep, point.ravel(), gradient.ravel())
+def _sweep(csr: kernels.Csr, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix) -> None:
+    flat = read_only(point.ravel()), gradient.ravel()
+    if point.shape[1] == 1:
+        kernels.sweep_one_output(csr, terms, sweep, *flat)
     else:
-        kernels.sweep_many_outputs(csr, loss, terms, sweep, point, gradient, np.empty(n_outputs))
+        kernels.sweep_many_outputs(csr, terms, sweep, *flat, np.empty(point.shape[1]))

@@ -8,13 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from piag_core.arrays import Mask, Matrix, Vector
-from worker_service.compute.jit import exact_kernel, kernel
-from worker_service.compute.losses import BlockLoss
+from piag_core.arrays import Matrix, Vector
+from worker_service.compute.jit import inlined, kernel
+from worker_service.compute.simd import LANES, fma, load, prefetch, splat, store
 from worker_service.compute.sweep import Sweep, Terms, differentiate
 
 Unsigned = NDArray[np.unsignedinteger[Any]]
 Floats = NDArray[np.floating[Any]]
+
+BLOCK_ENTRIES = 2**12
+
+# Numba makes a signed number of an unsigned one plus a plain literal.
+_ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)
+_NEXT_BLOCK = np.uint64(BLOCK_ENTRIES)
+_LOOK_AHEAD = np.uint64(12)
 
 
 class Csr(NamedTuple):
@@ -26,66 +33,118 @@ class Csr(NamedTuple):
 
 
 @kernel
-def sweep_one_output(
-    csr: Csr, loss: BlockLoss, terms: Terms, sweep: Sweep, point: Vector, gradient: Vector
-) -> None:
+def sweep_one_output(csr: Csr, terms: Terms, sweep: Sweep, point: Vector, gradient: Vector) -> None:
     """Add the rows' terms to `gradient`."""
     scores = sweep.scores[0]
     for start in range(sweep.first, sweep.last, sweep.block_rows):
         stop = min(start + sweep.block_rows, sweep.last)
-        for row in range(start, stop):
-            score = 0.0
-            if terms.weights[row] > 0:
-                for entry in range(csr.indptr[row], csr.indptr[row + 1]):
-                    score += csr.values[entry] * point[csr.indices[entry]]
-            scores[row - start] = score
-        differentiate(loss, terms, sweep, start, stop)
-        for row in range(start, stop):
-            slope = scores[row - start]
-            if slope != 0:
-                for entry in range(csr.indptr[row], csr.indptr[row + 1]):
-                    gradient[csr.indices[entry]] += slope * csr.values[entry]
+        block = Csr(csr.indptr[start:], csr.indices, csr.values)
+        weights = terms.weights[start:stop]
+        for row in range(len(weights)):
+            scores[row] = _dot(block, row, point) if weights[row] > 0 else 0.0
+        differentiate(terms, sweep, start, stop)
+        for row in range(len(weights)):
+            if scores[row] != 0:
+                _add_row(block, row, scores[row], gradient)
+
+
+@inlined
+def _dot(csr: Csr, row: int, point: Vector) -> float:
+    at, values = csr.indices, csr.values
+    entry, end = csr.indptr[row], csr.indptr[row + 1]
+    a = b = c = d = 0.0
+    while entry + _FOUR <= end:
+        a += values[entry] * point[at[entry]]
+        b += values[entry + _ONE] * point[at[entry + _ONE]]
+        c += values[entry + _TWO] * point[at[entry + _TWO]]
+        d += values[entry + _THREE] * point[at[entry + _THREE]]
+        entry += _FOUR
+    while entry < end:
+        a += values[entry] * point[at[entry]]
+        entry += _ONE
+    return (a + b) + (c + d)
+
+
+@inlined
+def _add_row(csr: Csr, row: int, factor: float, gradient: Vector) -> None:
+    """A row has no index twice, so four loads may come before their stores."""
+    at, values = csr.indices, csr.values
+    entry, end = csr.indptr[row], csr.indptr[row + 1]
+    while entry + _FOUR <= end:
+        # This row is in the cache, which leaves the memory free to fetch the next block.
+        prefetch(at, entry + _NEXT_BLOCK)
+        prefetch(values, entry + _NEXT_BLOCK)
+        i, j, k, m = at[entry], at[entry + _ONE], at[entry + _TWO], at[entry + _THREE]
+        gradient[i], gradient[j], gradient[k], gradient[m] = (
+            gradient[i] + factor * values[entry],
+            gradient[j] + factor * values[entry + _ONE],
+            gradient[k] + factor * values[entry + _TWO],
+            gradient[m] + factor * values[entry + _THREE],
+        )
+        entry += _FOUR
+    while entry < end:
+        gradient[at[entry]] += factor * values[entry]
+        entry += _ONE
 
 
 @kernel
 def sweep_many_outputs(
     csr: Csr,
-    loss: BlockLoss,
     terms: Terms,
     sweep: Sweep,
-    point: Matrix,
-    gradient: Matrix,
-    by_output: Vector,
+    point: Vector,
+    gradient: Vector,
+    line: Vector,
 ) -> None:
-    """The same, with a row of `point` and of `gradient` for each feature. `by_output` is scratch."""
-    n_outputs = len(by_output)
+    """The same, where each column has `len(line)` entries: its outputs, padded to whole packs."""
     for start in range(sweep.first, sweep.last, sweep.block_rows):
         stop = min(start + sweep.block_rows, sweep.last)
         for row in range(start, stop):
-            for output in range(n_outputs):
-                by_output[output] = 0.0
+            for lane in range(0, len(line), LANES):
+                store(line, lane, splat(0.0))
             if terms.weights[row] > 0:
-                for entry in range(csr.indptr[row], csr.indptr[row + 1]):
-                    column, value = csr.indices[entry], csr.values[entry]
-                    for output in range(n_outputs):
-                        by_output[output] += value * point[column, output]
-            for output in range(n_outputs):
-                sweep.scores[output, row - start] = by_output[output]
-        differentiate(loss, terms, sweep, start, stop)
+                _gather_lines(csr, row, point, line)
+            for output in range(len(sweep.scores)):
+                sweep.scores[output, row - start] = line[output]
+        differentiate(terms, sweep, start, stop)
         for row in range(start, stop):
-            for output in range(n_outputs):
-                by_output[output] = sweep.scores[output, row - start]
+            for output in range(len(sweep.scores)):
+                line[output] = sweep.scores[output, row - start]
             if terms.weights[row] > 0:
-                for entry in range(csr.indptr[row], csr.indptr[row + 1]):
-                    column, value = csr.indices[entry], csr.values[entry]
-                    for output in range(n_outputs):
-                        gradient[column, output] += value * by_output[output]
+                _scatter_line(csr, row, line, gradient)
+
+
+@inlined
+def _gather_lines(csr: Csr, row: int, point: Vector, line: Vector) -> None:
+    for entry in range(csr.indptr[row], csr.indptr[row + 1]):
+        here, soon = _line_starts(csr, entry, len(line))
+        value = splat(csr.values[entry])
+        for lane in range(0, len(line), LANES):
+            prefetch(point, soon + lane)
+            store(line, lane, fma(value, load(point, here + lane), load(line, lane)))
+
+
+@inlined
+def _scatter_line(csr: Csr, row: int, line: Vector, gradient: Vector) -> None:
+    for entry in range(csr.indptr[row], csr.indptr[row + 1]):
+        here, soon = _line_starts(csr, entry, len(line))
+        value = splat(csr.values[entry])
+        for lane in range(0, len(line), LANES):
+            prefetch(gradient, soon + lane)
+            store(gradient, here + lane, fma(value, load(line, lane), load(gradient, here + lane)))
+
+
+@inlined
+def _line_starts(csr: Csr, entry: int, length: int) -> tuple[np.int64, np.int64]:
+    """Of this entry's column, and of a later one's. The lines are too many to stay in the cache."""
+    later = min(np.uint64(entry) + _LOOK_AHEAD, np.uint64(len(csr.indices) - 1))
+    return np.int64(csr.indices[entry]) * length, np.int64(csr.indices[later]) * length
 
 
 @kernel
-def mark_columns(indices: Unsigned, used: Mask) -> None:
+def count_columns(indices: Unsigned, counts: NDArray[np.uint32]) -> None:
     for entry in range(len(indices)):
-        used[indices[entry]] = True
+        counts[indices[entry]] += 1
 
 
 @kernel
@@ -101,11 +160,12 @@ def sum_squares(csr: Csr, squares: Vector) -> None:
     for row in range(len(squares)):
         total = 0.0
         for entry in range(csr.indptr[row], csr.indptr[row + 1]):
-            total += np.float64(csr.values[entry]) ** 2
+            value = np.float64(csr.values[entry])
+            total += value * value
         squares[row] = total
 
 
-@exact_kernel
+@kernel
 def sum_deviations(csr: Csr, terms: Terms, sums: Matrix) -> float:
     """Given an origin in `sums[column, 0]`, add up w, w·d and w·d² beside it; d = value − origin.
 

@@ -8,13 +8,14 @@ from memory once, and the loss is computed for many rows at a time.
 from typing import NamedTuple
 
 from piag_core.arrays import Matrix, Vector
-from worker_service.compute.jit import subroutine
-from worker_service.compute.losses import BlockLoss
+from worker_service.compute.jit import call, inlined
+from worker_service.compute.simd import LANES, fma, load, splat, total
 
 
 class Terms(NamedTuple):
     """What the objective holds for each row, beside its features. The arrays are read-only."""
 
+    loss_address: int
     targets: Vector
     weights: Vector
     offsets: Vector
@@ -41,8 +42,8 @@ class Sweep(NamedTuple):
     curvatures: Matrix
 
 
-@subroutine
-def differentiate(loss: BlockLoss, terms: Terms, sweep: Sweep, start: int, stop: int) -> None:
+@inlined
+def differentiate(terms: Terms, sweep: Sweep, start: int, stop: int) -> None:
     """Turn a block's products in `sweep.scores` into each row's factor in the gradient."""
     weights = terms.weights[start:stop]
     offsets, scales = terms.offsets[start:stop], terms.scales[start:stop]
@@ -55,7 +56,14 @@ def differentiate(loss: BlockLoss, terms: Terms, sweep: Sweep, start: int, stop:
         for row in range(len(offsets)):
             scores[row] += offsets[row]
 
-    loss(sweep.scores, terms.targets[start:stop], terms.huber_delta, sweep.values, sweep.curvatures)
+    arguments = (
+        sweep.scores,
+        terms.targets[start:stop],
+        terms.huber_delta,
+        sweep.values,
+        sweep.curvatures,
+    )
+    call(terms.loss_address, arguments)
 
     sweep.block_losses[(start - sweep.first) // sweep.block_rows] = _weigh(sweep.values, weights)
     for output in range(len(sweep.scores)):
@@ -68,12 +76,16 @@ def differentiate(loss: BlockLoss, terms: Terms, sweep: Sweep, start: int, stop:
             curvatures[row] = sweep.curvatures[output, row]
 
 
-@subroutine
+@inlined
 def _weigh(numbers: Vector, weights: Vector) -> float:
     """Multiply in place, and sum. A row of weight zero gives zero even if its loss overflowed."""
-    total = 0.0
     for row in range(len(weights)):
         weighted = weights[row] * numbers[row]
         numbers[row] = weighted if weights[row] > 0 else 0.0
-        total += numbers[row]
-    return total
+    packed, pack = len(weights) - len(weights) % LANES, splat(0.0)
+    for row in range(0, packed, LANES):
+        pack = fma(splat(1.0), load(numbers, row), pack)
+    result: float = total(pack)
+    for row in range(packed, len(weights)):
+        result += numbers[row]
+    return result

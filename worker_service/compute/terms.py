@@ -8,6 +8,7 @@ from piag_core.errors import InputError
 from piag_core.shard import Plan
 from worker_service.compute.features import Features
 from worker_service.compute.jit import read_only
+from worker_service.compute.losses import compiled_loss
 from worker_service.compute.sweep import Terms
 
 
@@ -16,8 +17,9 @@ def build_terms(dataset: Dataset, features: Features, plan: Plan) -> Terms:
     if plan.class_weights:
         weights = weights * np.array(plan.class_weights)[class_positions(dataset.targets, plan)]
     offsets = np.empty(0) if dataset.offsets is None else dataset.offsets
-    scales = _inverse_norms(features) if plan.normalize_rows else np.empty(0)
+    scales = _inverse_norms(features, weights) if plan.normalize_rows else np.empty(0)
     return Terms(
+        loss_address=compiled_loss(plan.loss).address,
         targets=_for_kernels(dataset.targets),
         weights=_for_kernels(weights),
         offsets=_for_kernels(offsets),
@@ -32,15 +34,16 @@ def class_positions(targets: Vector, plan: Plan) -> Indices:
 
 
 def _for_kernels(array: Vector) -> Vector:
-    return read_only(np.require(array, np.float64, "CA"))
+    return read_only(np.require(array, np.float64, ["C", "A"]))
 
 
-def _inverse_norms(features: Features) -> Vector:
+def _inverse_norms(features: Features, weights: Vector) -> Vector:
     """The factors that normalise the rows, which themselves stay as they are. A zero row gets 1."""
     norms = np.sqrt(features.sum_squares())
-    if not np.isfinite(norms).all():
+    overflowed = np.isinf(norms) & (weights > 0)
+    if overflowed.any():
         raise InputError(
-            f"row {np.isfinite(norms).argmin() + 1} of the shard has values too large to square; "
+            f"row {overflowed.argmax() + 1} of the shard has values too large to square; "
             "rescale the features to below 1e150"
         )
     return 1 / np.where(norms > 0, norms, 1.0)

@@ -1,12 +1,21 @@
+import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, replace
+
+import numpy as np
 import pytest
 
 from piag_core.optim.losses import LOSSES
 from tests.worker_service.compute.problems import (
+    Problem,
     assert_matches,
     evaluate,
+    make_plan,
     random_point,
     random_problem,
 )
+from worker_service.compute import features, objective
 
 LAYOUTS = ["sparse", "dense", "fortran"]
 
@@ -23,3 +32,122 @@ def test_loss_gradient_and_hessian_match_numpy(loss, layout, plain):
 
     assert report.hessian is not None
     assert_matches(report, problem.derivatives(profile.columns, point))
+
+
+@pytest.mark.parametrize("loss", ["logistic", "multinomial"])
+@pytest.mark.parametrize(("n_features", "density"), [(200, 0.01), (30, 0.9)])
+def test_sparse_hessians_are_exact_for_short_rows_and_for_long(loss, n_features, density):
+    problem = random_problem(loss, 200, n_features, density)
+    shard, profile = problem.prepare("sparse")
+    point = random_point(problem.plan, profile)
+
+    report = evaluate(shard, point, hessian=True)
+
+    assert_matches(report, problem.derivatives(profile.columns, point))
+    np.testing.assert_array_equal(report.hessian, report.hessian.T)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_hessian_summed_in_pieces_is_the_same(layout, monkeypatch):
+    monkeypatch.setattr(objective, "_MAX_CURVATURES", 400)
+    monkeypatch.setattr(features, "_SYRK_BLOCK_BYTES", 1)
+    problem = random_problem("multinomial", density=0.9)
+    shard, profile = problem.prepare(layout)
+    point = random_point(problem.plan, profile)
+
+    assert_matches(
+        evaluate(shard, point, hessian=True), problem.derivatives(profile.columns, point)
+    )
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_the_hessian_keeps_the_variance_of_a_column_far_from_zero(layout):
+    problem = random_problem("squared", 50_000, 2, 1.0, plain=True, intercept=True)
+    problem.matrix = 1000 + 0.01 * problem.matrix
+    shard, _ = problem.prepare(layout)
+
+    hessian = evaluate(shard, np.zeros(3), hessian=True).hessian / 50_000
+
+    covariance = hessian[:2, :2] - np.outer(hessian[2, :2], hessian[2, :2])
+    np.testing.assert_allclose(covariance, np.cov(problem.matrix.T), atol=1e-7)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_million_losses_are_summed_to_the_last_digits(layout):
+    targets = np.full(1_000_000, 0.1)
+    problem = Problem(np.ones((len(targets), 1)), targets, make_plan("squared", 1))
+    shard, _ = problem.prepare(layout)
+
+    assert evaluate(shard, [0]).loss == pytest.approx(math.fsum(targets**2 / 2), rel=1e-15)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(
+    ("loss", "coefficient"),
+    [("poisson", 1e3), ("squared", 1e200), *((loss, np.nan) for loss in LOSSES)],
+)
+def test_overflow_gives_an_infinite_loss_and_zero_derivatives(loss, coefficient, layout):
+    problem = random_problem(loss, plain=True)
+    shard, profile = problem.prepare(layout)
+
+    report = evaluate(shard, random_point(problem.plan, profile) * coefficient, hessian=True)
+
+    assert report.loss == np.inf
+    assert not report.gradient.any()
+    assert not report.hessian.any()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("normalize_rows", [False, True])
+@pytest.mark.parametrize("loss", LOSSES)
+def test_a_row_of_weight_zero_counts_for_nothing_however_wild(loss, normalize_rows, layout):
+    problem = random_problem(loss, density=1.0, normalize_rows=normalize_rows)
+    shard, profile = problem.prepare(layout)
+    point = random_point(problem.plan, profile)
+    wild = replace(problem, matrix=problem.matrix.copy(), offsets=problem.offsets.copy())
+    wild.matrix[problem.weights == 0] = 1e308
+    wild.offsets[problem.weights == 0] = 1e308
+    wild_shard, wild_profile = wild.prepare(layout)
+
+    expected, report = (evaluate(each, point, hessian=True) for each in (shard, wild_shard))
+
+    np.testing.assert_equal(asdict(report), asdict(expected))
+    np.testing.assert_equal(asdict(wild_profile), asdict(profile))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("loss", ["logistic", "poisson", "multinomial"])
+@pytest.mark.parametrize("case", ["no rows", "no features", "labels only", "no weight"])
+def test_shards_with_next_to_nothing_in_them_work(case, loss, layout):
+    shape = {"no rows": (0, 5, 1), "no features": (9, 0, 1), "labels only": (9, 5, 0)}
+    problem = random_problem(loss, *shape.get(case, (9, 5, 1)), folds=3, wants_lipschitz=True)
+    problem = problem.only(case != "no weight")
+    shard, profile = problem.prepare(layout, threads=2)
+    point = random_point(problem.plan, profile)
+
+    report = evaluate(shard, point, hessian=True)
+
+    assert_matches(report, problem.derivatives(profile.columns, point))
+    assert profile.weight == pytest.approx(problem.row_weights().sum())
+    assert not profile.mean.any()
+    assert not profile.variance.any()
+    assert np.isfinite([*profile.target_mean, profile.offset_mean, profile.min_weight]).all()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("loss", ["logistic", "multinomial"])
+def test_threads_give_the_same_answer_every_time_beside_other_shards(loss, layout):
+    problem = random_problem(loss, 40_001, 20, 0.7)
+    (first, profile), (second, _) = (problem.prepare(layout, threads=3) for _ in range(2))
+    point = random_point(problem.plan, profile)
+
+    def repeat(shard):
+        return [evaluate(shard, point, hessian=True) for _ in range(3)]
+
+    with ThreadPoolExecutor(2) as pool:
+        reports = [report for some in pool.map(repeat, [first, second]) for report in some]
+
+    assert any(thread.name.startswith("piag-rows") for thread in threading.enumerate())
+    assert_matches(reports[0], problem.derivatives(profile.columns, point))
+    for report in reports:
+        np.testing.assert_equal(asdict(report), asdict(reports[0]))

@@ -1,0 +1,53 @@
+"""Compiles every kernel that rows read from files can reach, so that no worker has to.
+
+Run `python -m worker_service.compute.warm_up` when building an image.
+"""
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from piag_core.data import libsvm
+from piag_core.data.dataset import Dataset, SparseRows
+from piag_core.data.schema import Schema
+from piag_core.optim.exchange import Request
+from piag_core.shard import Plan
+from worker_service.compute.losses import BLOCK_LOSSES, compiled_loss
+from worker_service.compute.prepared import PreparedRows
+
+
+def warm_up() -> None:
+    libsvm.warm_up()
+    for loss in BLOCK_LOSSES:
+        compiled_loss(loss)
+    for values in (np.float32, np.float64):
+        _exercise(np.ones((1, 1), values))
+        for indices in (np.uint16, np.uint32, np.int64):
+            # One entry a row has its Hessian summed by pairs, and full rows have theirs by blocks.
+            _exercise(_sparse(100, 1, indices, values))
+            _exercise(_sparse(1, 100, indices, values))
+        for indices in (np.uint32, np.int64):
+            _exercise(_sparse(1, 2**16 + 1, indices, values))
+
+
+def _sparse(n_rows: int, row_length: int, index_type: Any, value_type: Any) -> SparseRows:
+    """Every entry has a column to itself."""
+    size = n_rows * row_length
+    indptr = np.arange(n_rows + 1) * row_length
+    return SparseRows(indptr, np.arange(size, dtype=index_type), np.ones(size, value_type), size)
+
+
+def _exercise(features: SparseRows | NDArray[Any]) -> None:
+    n_rows, width = features.shape
+    one_output = Plan(Schema("indexed", "real", width), "squared", normalize_rows=True)
+    two_outputs = Plan(Schema("indexed", "classes", width, classes=(0.0, 1.0)), "multinomial")
+    for plan in (one_output, two_outputs):
+        rows = PreparedRows(Dataset(deepcopy(features), np.zeros(n_rows)), plan)
+        hessian = rows.profile.hessian_cost is not None
+        rows.evaluate(Request(0, 0, np.zeros(plan.dimension(width)), hessian))
+
+
+if __name__ == "__main__":
+    warm_up()
