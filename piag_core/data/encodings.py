@@ -2,9 +2,11 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+_ESCAPED_BYTE = re.compile("[\udc80-\udcff]+")
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32-le",  # Before UTF-16, whose mark it starts with.
@@ -54,8 +56,15 @@ def _unmarked_utf16(start: bytes) -> str | None:
 
 
 def decode(text: bytes) -> str:
-    """UTF-8 if it is valid as such, and otherwise Windows-1252."""
+    """UTF-8, with any byte that is not valid there taken as Windows-1252.
+
+    Deciding byte by byte gives the same text wherever a file is cut into parts.
+    """
     try:
         return text.decode()
     except UnicodeDecodeError:
-        return text.decode("cp1252", errors="backslashreplace")
+        return _ESCAPED_BYTE.sub(_as_windows_1252, text.decode(errors="surrogateescape"))
+
+
+def _as_windows_1252(match: re.Match[str]) -> str:
+    return match[0].encode(errors="surrogateescape").decode("cp1252", errors="backslashreplace")

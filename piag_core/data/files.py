@@ -95,6 +95,3 @@ class TableFile(DataFile):
                 f"{self.name}: {self.n_columns:,} columns are past the limit of "
                 f"{limits.MAX_COLUMNS:,} for a table; use LIBSVM text or a sparse .npz"
             )
-
-    def expect(self, names: Sequence[str]) -> None:
-        """Learn the names that a model knows, which may show where the header is."""

@@ -57,8 +57,8 @@ def _detect(path: str, options: ReadOptions) -> str:
     head = TextFile(path, options.encoding).head()
     if "\0" in head[:1024]:
         raise InputError(
-            f"{shown(path)}: this is neither text nor a known binary format; the formats are "
-            f"{', '.join(FORMATS)}, and text may be compressed with gzip, bzip2 or xz"
+            f"{shown(path)}: holds zero bytes, so it is damaged text or an unknown format; the "
+            f"formats are {', '.join(FORMATS)}, and the compressions gzip, bzip2 and xz"
         )
     suffixes = PurePosixPath(shown(path).lower()).suffixes[-2:]
     for name, candidate in FORMATS.items():

@@ -22,7 +22,7 @@ from piag_core.data.streams import missing_extra
 from piag_core.data.tables.coding import encode_grid
 from piag_core.data.tables.column import Column
 from piag_core.data.tables.grid import Grid
-from piag_core.data.tables.layout import layout_for_prediction, numbered
+from piag_core.data.tables.layout import has_names, layout_for_prediction, numbered
 from piag_core.errors import InputError
 
 
@@ -44,6 +44,8 @@ def read_for_prediction(
     paths: Sequence[str | os.PathLike[str]], schema: Schema, options: ReadOptions
 ) -> PredictionRows:
     """Columns and levels that the model has not seen count for nothing."""
+    if options.header is None and has_names(schema):
+        options = replace(options, header=True)
     indexed, tables = open_files(paths, options)
     if options.label and any(file.width == schema.n_features - 1 for file in indexed):
         # These matrices are as wide as the model, so none of their columns is the label.
@@ -85,10 +87,7 @@ def _read_indexed(
 def _read_tables(
     files: Sequence[TableFile], schema: Schema, options: ReadOptions
 ) -> PredictionRows:
-    if schema.kind == "table":
-        for file in files:
-            file.expect([schema.label_name or "", *(column.name for column in schema.columns)])
-    else:
+    if schema.kind != "table":
         schema = _by_position(files[0], schema)
     layouts = [layout_for_prediction(file, schema, options) for file in files]
     for role in ("label", "weight"):

@@ -39,7 +39,7 @@ def read_failure(error: BaseException) -> str:
     """Why a read failed, in the user's terms."""
     if isinstance(error, OSError) and error.errno is not None:
         return f"cannot be read: {error.strerror}"
-    return f"the archive is cut off or damaged ({error}); fetch or pack it again"
+    return f"the file is cut off or damaged ({error}); fetch or pack it again"
 
 
 @contextmanager
@@ -65,12 +65,11 @@ def open_stored(path: str) -> Iterator[IO[bytes]]:
     """The file as it is stored. A failure to read it becomes an `InputError`."""
     try:
         if is_url(path):
-            with remote_file_system(path) as (system, inner):
-                file = system.open(inner, "rb")
+            with remote_file_system(path) as (system, inner), system.open(inner, "rb") as remote:
+                yield remote
         else:
-            file = Path(path).open("rb")  # noqa: SIM115
-        with file:
-            yield file
+            with Path(path).open("rb") as file:
+                yield file
     except READ_ERRORS as error:
         raise InputError(f"{shown(path)}: {read_failure(error)}") from error
 

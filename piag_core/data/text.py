@@ -39,6 +39,7 @@ class TextFile:
         self._path = path
         self.name = shown(path)
         start, self._compressed = read_start(path)
+        self._stored_size = stored_size(path) if self._compressed else None
         self._encoding = Encoding.of(start, encoding)
 
     def blocks(self, part: Part = WHOLE) -> Iterator[Block]:
@@ -128,7 +129,7 @@ class TextFile:
 
     def _chunks(self, file: IO[bytes], length: int | None) -> Iterator[bytes]:
         """Chunks of a fixed size, so that every worker cuts its share from the same blocks."""
-        done, stored = 0, stored_size(self._path) if self._compressed else None
+        done = 0
         while length is None or done < length:
             wanted = BLOCK_BYTES if length is None else min(BLOCK_BYTES, length - done)
             pieces: list[bytes] = []
@@ -143,7 +144,7 @@ class TextFile:
                 return
             done += sum(map(len, pieces))
             if self._compressed:
-                check_decompressed(self._path, done, stored)
+                check_decompressed(self._path, done, self._stored_size)
             yield b"".join(pieces)
 
     def _too_long(self, offset: int) -> InputError:

@@ -32,7 +32,7 @@ class Dialect:
     warnings: tuple[str, ...] = ()
 
 
-def sniff(name: str, head: str, options: ReadOptions, expected: Sequence[str] = ()) -> Dialect:
+def sniff(name: str, head: str, options: ReadOptions) -> Dialect:
     """What the options leave open, or `InputError` if the text can be read in two ways."""
     declared = _DECLARED.match(head)
     if declared:
@@ -42,7 +42,7 @@ def sniff(name: str, head: str, options: ReadOptions, expected: Sequence[str] = 
     if not sample:
         return Dialect(delimiter)
     width, _ = _usual_width(sample)
-    start = find_header(name, sample, width, options.header, expected)
+    start = find_header(name, sample, width, options.header)
     rows = [record for record in sample if record.line >= start.first_line]
     decimal = options.decimal or _decimal(name, rows, delimiter)
     return Dialect(delimiter, decimal, width, start.header, start.first_line, start.warnings)

@@ -34,14 +34,10 @@ class CsvFile(TableFile):
 
     def __init__(self, path: str, options: ReadOptions) -> None:
         self._text = TextFile(path, options.encoding)
-        self._options = options
         self.name = self._text.name
         self._spans: list[tuple[int, int]] = []
         self._located: dict[int, str] = {}
-        self.expect(())
-
-    def expect(self, names: Sequence[str]) -> None:
-        self._dialect = dialect = sniff(self.name, self._text.head(), self._options, names)
+        self._dialect = dialect = sniff(self.name, self._text.head(), options)
         self.header, self.n_columns = dialect.header, dialect.n_columns
         self.decimal, self.warnings = dialect.decimal, dialect.warnings
 
@@ -125,9 +121,9 @@ class CsvFile(TableFile):
         for line, cells in records(text, self._dialect.delimiter):
             if len(cells) != self.n_columns and "".join(cells).strip(_BLANK):
                 return InputError(
-                    f"{self._text.locate(offset, line)}: the row has {len(cells):,} cells where "
-                    f"the table has {self.n_columns:,}; is it cut off, or does a cell hold "
-                    f"{self._dialect.delimiter!r} without quotes? Correct the row, or give "
+                    f"{self._text.locate(offset, line)}: expected {self.n_columns:,} cells and "
+                    f"found {len(cells):,}; is the row cut off, or does a cell hold "
+                    f"{self._dialect.delimiter!r} without quotes? Correct it, or give "
                     "--delimiter"
                 )
         return InputError(f"{self._text.locate(offset)} or later: {error}")

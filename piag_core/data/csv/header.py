@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from piag_core.data.csv.records import Record
-from piag_core.data.spelling import name_key, quote
+from piag_core.data.spelling import quote
 from piag_core.data.tables.cells import is_missing, number_in, resembles_number
 from piag_core.errors import InputError
 
@@ -20,11 +20,8 @@ class Start(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def find_header(
-    name: str, sample: Sequence[Record], width: int, stated: bool | None, expected: Sequence[str]
-) -> Start:
-    """`stated` is --header or --no-header, and `expected` the names that a model knows."""
-    keys = {name_key(column) for column in expected if column and not _is_number(column)}
+def find_header(name: str, sample: Sequence[Record], width: int, stated: bool | None) -> Start:
+    """`stated` is --header or --no-header, if either was given."""
     used = _used_width(sample, width)
     top = next(
         (at for at, record in enumerate(sample[:_MAX_TITLE_LINES]) if not _is_title(record, used)),
@@ -32,8 +29,6 @@ def find_header(
     )
     first = sample[top]
     body = [record.cells for record in sample[top + 1 :] if len(record.cells) == width]
-    if stated is None and keys & set(map(name_key, first.cells)):
-        stated = True
     if stated is None:
         stated = _is_header(f"{name}, line {first.line + 1}", first.cells, body[:_ROWS_TO_JUDGE])
     if not stated:

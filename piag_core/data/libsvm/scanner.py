@@ -4,7 +4,8 @@ Every loop here ends at a line feed, and the text ends in one, so nothing checks
 helpers share this file because Numba's cache watches only the file of the function it holds.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numba import njit, types
@@ -15,6 +16,7 @@ from piag_core import limits
 from piag_core.arrays import Indices, Vector
 from piag_core.data.dataset import SparseRows
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 Text: TypeAlias = NDArray[np.uint8]
 Columns: TypeAlias = NDArray[np.uint32]
 U64: TypeAlias = Any
@@ -47,9 +49,11 @@ _POWERS = np.array([_power_of_ten(exponent) for exponent in range(-_MAX_POWER, _
 
 # Nothing here allocates, so arrays need no reference counts.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_helper: Any = njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-_kernel: Any = njit(nogil=True, cache=True, **_OPTIONS)
-_intrinsic: Any = intrinsic
+_helper: Callable[[Function], Function] = njit(
+    forceinline=True, no_cpython_wrapper=True, **_OPTIONS
+)
+_kernel: Callable[[Function], Function] = njit(nogil=True, cache=True, **_OPTIONS)
+_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
 
 
 @_intrinsic

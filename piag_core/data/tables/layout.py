@@ -1,6 +1,7 @@
 """Which of a table's columns are the label, the weight, the offset and the features."""
 
 import difflib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,8 @@ from piag_core.data.schema import Schema
 from piag_core.data.spelling import name_key, quote, quote_some
 from piag_core.data.tables.column import Column, Kind
 from piag_core.errors import InputError
+
+_NUMBERED = re.compile(r"column\d+")
 
 
 @dataclass(frozen=True)
@@ -124,7 +127,10 @@ def layout_for_fit(file: TableFile, options: ReadOptions) -> Layout:
 
 def layout_for_prediction(file: TableFile, schema: Schema, options: ReadOptions) -> Layout:
     """The features in the model's order. The label and the weight may be absent."""
-    columns = _Names(file, file.header or _numbered_as_fitted(file, schema, options))
+    header = file.header or ()
+    by_name = has_names(schema) or any(coding.name in header for coding in schema.columns[:1])
+    names = (header or numbered(file.n_columns)) if by_name else _as_fitted(file, schema, options)
+    columns = _Names(file, names)
     features = []
     for coding in schema.columns:
         position = columns.named(coding.name)
@@ -135,12 +141,12 @@ def layout_for_prediction(file: TableFile, schema: Schema, options: ReadOptions)
     if label is None and options.label and not _is_position(options.label):
         label = columns.named(options.label)
     # A position means what it did in the fit only while the label still fills its own.
-    shifted = label is None and file.header is not None
+    shifted = label is None and by_name
 
     def find(reference: str | None) -> int | None:
         if reference is None:
             return None
-        if _is_position(reference) and file.header is None:
+        if _is_position(reference) and not by_name:
             reference = f"column{reference}"
         position = columns.named(reference) if shifted else columns.find(reference)
         return None if position in (label, *features) else position
@@ -158,17 +164,26 @@ def layout_for_prediction(file: TableFile, schema: Schema, options: ReadOptions)
     )
 
 
-def _numbered_as_fitted(file: TableFile, schema: Schema, options: ReadOptions) -> list[str]:
-    """Without a header, only the count of the columns shows whether the label is among them."""
+def has_names(schema: Schema) -> bool:
+    """Whether the model's columns were named by a header."""
+    return not all(_NUMBERED.fullmatch(column.name) for column in schema.columns)
+
+
+def _as_fitted(file: TableFile, schema: Schema, options: ReadOptions) -> list[str]:
+    """Without names, only the count of the columns shows whether the label is among them."""
     others = {*options.ignore, options.weight, options.offset} - {None}
     names = numbered(len(schema.columns) + len(others) + 1)
-    if schema.label_name not in names:
-        return numbered(file.n_columns)
+    label = schema.label_name or ""
+    if label not in names:
+        # The label was an array of its own. So, perhaps, were the weight and the offset.
+        beside = [name for name in others if name and not _is_position(name) and name not in names]
+        names = [*names[: -1 - len(beside)], label]
     if file.n_columns == len(names) - 1:
-        names.remove(schema.label_name)
+        names.remove(label)
     elif file.n_columns != len(names):
         raise InputError(
-            f"{file.name}: there are {file.n_columns:,} columns and no header; the model needs "
+            f"{file.name}: there are {file.n_columns:,} columns; the model has no column names, "
+            "and needs "
             f"{len(names) - 1:,}, or {len(names):,} with the label"
         )
     return names

@@ -19,6 +19,7 @@ from piag_core.data.tables.layout import Layout, layout_for_fit
 from piag_core.errors import InputError
 
 _ID_NAME = re.compile(r"(?i:(?:.*[\s_.-])?id|index|row|unnamed: 0)|.*[a-z](?:Id|ID)")
+_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}(?:$| )")
 _ID_MIN_ROWS = 10
 _ID_DISTINCT_SHARE = 0.9
 
@@ -77,6 +78,11 @@ class TableRows:
                 yield (
                     f"the column {quote(column.name)} looks like an id, with a new value in "
                     "nearly every row; consider leaving it out with --ignore"
+                )
+            elif column.levels and all(map(_DATE.match, column.levels)):
+                yield (
+                    f"the column {quote(column.name)} holds dates, each of which counts as a "
+                    "category; consider making them numbers, or leaving them out with --ignore"
                 )
             spellings: dict[str, str] = {}
             for level in sorted(column.levels):
