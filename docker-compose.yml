@@ -1,0 +1,91 @@
+# A master, three workers, Prometheus and Grafana. docs/deployment.md is the manual.
+name: piag
+
+x-confined: &confined
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  # Enough to outlive crashes; a job that is refused ends, and does not loop.
+  restart: on-failure:5
+
+x-build: &build
+  context: .
+  dockerfile: docker/Dockerfile
+  args:
+    BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim}
+    WORKER_PACKAGES: ${WORKER_PACKAGES:-}
+
+x-job: &job
+  type: bind
+  source: ${JOB:-./docker/demo}
+  target: /job
+  read_only: true
+
+x-worker-environment: &worker-environment
+  PIAG_CONFIG: job.toml
+  PIAG_MASTER: master:50051
+
+x-worker: &worker
+  <<: *confined
+  build: {<<: *build, target: worker}
+  # The latencies below are the demo's. A job of your own runs at full speed.
+  command: ${JOB:+--delay=0}
+  volumes: [*job]
+  networks:
+    default:
+      # Prometheus finds every worker under this name.
+      aliases: [workers]
+
+services:
+  master:
+    <<: *confined
+    build: {<<: *build, target: master}
+    environment:
+      PIAG_CONFIG: job.toml
+      PIAG_SHARDS: "3"
+      PIAG_INSECURE: "true"
+    volumes: [*job, "state:/var/lib/piag"]
+    ports: ["127.0.0.1:${MASTER_PORT:-50051}:50051"]
+    # The master writes a checkpoint on SIGTERM, which takes a while for a large model.
+    stop_grace_period: 60s
+
+  eu:
+    <<: *worker
+    environment: {<<: *worker-environment, PIAG_SHARD: eu, PIAG_PART: 0/3, PIAG_DELAY: "0.5"}
+
+  us:
+    <<: *worker
+    environment: {<<: *worker-environment, PIAG_SHARD: us, PIAG_PART: 1/3, PIAG_DELAY: "1.5"}
+
+  ap:
+    <<: *worker
+    environment: {<<: *worker-environment, PIAG_SHARD: ap, PIAG_PART: 2/3, PIAG_DELAY: "3.5"}
+
+  # docker/compose.scale.yml runs any number of these in place of the three above.
+  worker:
+    <<: *worker
+    environment: *worker-environment
+    deploy: {replicas: 0}
+
+  prometheus:
+    <<: *confined
+    image: ${PROMETHEUS_IMAGE:-prom/prometheus:v3.5.0}
+    volumes: ["./monitoring/prometheus:/etc/prometheus:ro", "metrics:/prometheus"]
+    ports: ["127.0.0.1:${PROMETHEUS_PORT:-9090}:9090"]
+
+  grafana:
+    <<: *confined
+    image: grafana/grafana:12.1.1
+    volumes:
+      - ./monitoring/grafana/grafana.ini:/etc/grafana/grafana.ini:ro
+      - ./monitoring/grafana/datasource.yml:/etc/grafana/provisioning/datasources/piag.yml:ro
+      - ./monitoring/grafana/provider.yml:/etc/grafana/provisioning/dashboards/piag.yml:ro
+      - ./monitoring/grafana/dashboard.json:/etc/grafana/dashboards/piag.json:ro
+      - grafana:/var/lib/grafana
+    ports: ["127.0.0.1:${GRAFANA_PORT:-3000}:3000"]
+
+volumes:
+  state:
+  metrics:
+  grafana:

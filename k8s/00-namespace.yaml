@@ -1,0 +1,8 @@
+# `kubectl apply -f k8s` takes these files in order of name. docs/kubernetes.md is the manual.
+apiVersion: v1
+kind: Namespace
+metadata:
+  name: piag
+  labels:
+    pod-security.kubernetes.io/enforce: restricted
+    pod-security.kubernetes.io/warn: restricted

@@ -1,0 +1,94 @@
+apiVersion: v1
+kind: Service
+metadata:
+  name: master
+  namespace: piag
+spec:
+  clusterIP: None
+  selector: {app.kubernetes.io/name: master}
+  ports:
+    - {name: grpc, port: 50051, targetPort: grpc}
+    - {name: metrics, port: 9464, targetPort: metrics}
+---
+# A StatefulSet never runs two masters at once, and gives the next one the same volume.
+apiVersion: apps/v1
+kind: StatefulSet
+metadata:
+  name: master
+  namespace: piag
+spec:
+  serviceName: master
+  replicas: 1
+  selector:
+    matchLabels: {app.kubernetes.io/name: master}
+  template:
+    metadata:
+      labels: {app.kubernetes.io/name: master}
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        seccompProfile: {type: RuntimeDefault}
+      # The master writes a checkpoint on SIGTERM, which takes a while for a large model.
+      terminationGracePeriodSeconds: 60
+      containers:
+        - name: master
+          image: piag-master:local
+          imagePullPolicy: IfNotPresent
+          args: [--config=/job/job.toml, --shards=$(SHARDS)]
+          envFrom:
+            - configMapRef: {name: plaintext}
+            - configMapRef: {name: master-tls, optional: true}
+          env:
+            - name: SHARDS
+              valueFrom:
+                configMapKeyRef: {name: job, key: shards}
+          ports:
+            - {name: grpc, containerPort: 50051}
+            - {name: metrics, containerPort: 9464}
+          # It reads its checkpoint before it listens. It is ready before the workers have
+          # loaded anything, or they could not find it.
+          startupProbe:
+            httpGet: {path: /healthz, port: metrics}
+            periodSeconds: 2
+            timeoutSeconds: 2
+            failureThreshold: 300
+          readinessProbe:
+            httpGet: {path: /readyz, port: metrics}
+            timeoutSeconds: 10
+          livenessProbe:
+            httpGet: {path: /healthz, port: metrics}
+            periodSeconds: 20
+            timeoutSeconds: 10
+            failureThreshold: 6
+          resources:
+            requests: {cpu: 250m, memory: 256Mi}
+            # Room for the default --curvature-memory of 4 GiB.
+            limits: {cpu: "1", memory: 6Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: job, mountPath: /job, readOnly: true}
+            - {name: credentials, mountPath: /credentials, readOnly: true}
+            - {name: state, mountPath: /var/lib/piag}
+            - {name: tmp, mountPath: /tmp}
+      volumes:
+        - name: job
+          configMap: {name: job}
+        - name: credentials
+          secret: {secretName: credentials, optional: true, defaultMode: 0440}
+        - name: tmp
+          emptyDir: {}
+  volumeClaimTemplates:
+    - metadata:
+        name: state
+      spec:
+        accessModes: [ReadWriteOnce]
+        resources:
+          requests: {storage: 1Gi}

@@ -1,0 +1,94 @@
+"""Runs the manifests' pods as plain containers, doing the little that a kubelet would for them."""
+
+import os
+import re
+import subprocess
+from contextlib import ExitStack
+
+from tests.deploy.engine.containers import PROJECT, docker
+from tests.deploy.sources import WORKLOADS, container_of, of_kind, pod_of
+
+_NETWORK = f"{PROJECT}-cluster"
+_ORDINAL = "metadata.labels['apps.kubernetes.io/pod-index']"
+
+
+class Cluster(ExitStack):
+    """`manifests` are those applied; `secrets` maps a Secret's name to its files."""
+
+    def __init__(self, folder, manifests, secrets):
+        super().__init__()
+        self._folder = folder
+        self._maps = {name: m["data"] for name, m in of_kind("ConfigMap", among=manifests).items()}
+        self._secrets = secrets
+        docker("network", "create", _NETWORK)
+        self.callback(docker, "network", "rm", _NETWORK)
+
+    def start(self, name, ordinal=0, more_arguments=()):
+        container, identity = container_of(name), pod_of(name)["securityContext"]
+        environment = self._environment(container, ordinal)
+        arguments = [
+            re.sub(r"\$\((\w+)\)", lambda match: environment[match[1]], argument)
+            for argument in container["args"]
+        ]
+        limits = container["resources"]["limits"]
+        started = docker(
+            *("run", "--detach", f"--network={_NETWORK}", "--no-healthcheck"),
+            *("--read-only", "--cap-drop=ALL", "--security-opt=no-new-privileges"),
+            f"--user={identity['runAsUser']}:{identity['runAsGroup']}",
+            f"--cpus={limits['cpu']}",
+            f"--memory={limits['memory'].removesuffix('i')}",
+            *(f"--network-alias={service}" for service in _services_of(name)),
+            *(f"--publish=127.0.0.1::{port['containerPort']}" for port in container["ports"]),
+            *(f"--env={key}={value}" for key, value in environment.items()),
+            *(self._mount(name, ordinal, mount) for mount in container["volumeMounts"]),
+            _image(container["image"]),
+            *arguments,
+            *more_arguments,
+        )
+        self.callback(docker, "rm", "--force", "--volumes", started)
+        self.callback(subprocess.run, ["docker", "logs", started])
+        return started
+
+    def _environment(self, container, ordinal):
+        environment = {}
+        for source in (each["configMapRef"] for each in container.get("envFrom", ())):
+            if source["name"] in self._maps or not source.get("optional"):
+                environment |= self._maps[source["name"]]
+        for variable in container.get("env", ()):
+            if source := variable["valueFrom"].get("configMapKeyRef"):
+                environment[variable["name"]] = self._maps[source["name"]][source["key"]]
+            else:
+                assert variable["valueFrom"]["fieldRef"]["fieldPath"] == _ORDINAL
+                environment[variable["name"]] = str(ordinal)
+        return environment
+
+    def _mount(self, name, ordinal, mount):
+        volume = next((v for v in pod_of(name)["volumes"] if v["name"] == mount["name"]), {})
+        if source := volume.get("configMap"):
+            files = self._maps[source["name"]]
+        elif source := volume.get("secret"):
+            assert source["secretName"] in self._secrets or source["optional"]
+            files = self._secrets.get(source["secretName"], {})
+            if files and "items" in source:
+                files = {item["path"]: files[item["key"]] for item in source["items"]}
+        else:
+            # An emptyDir or a new claim. The host could not remove what a pod wrote to a folder.
+            group = pod_of(name)["securityContext"]["fsGroup"]
+            return f"--tmpfs={mount['mountPath']}:uid=0,gid={group},mode=2770"
+        folder = self._folder / f"{name}-{ordinal}-{mount['name']}"
+        folder.mkdir()
+        for key, text in files.items():
+            (folder / key).write_text(text)
+        return f"--volume={folder}:{mount['mountPath']}:ro"
+
+
+def _services_of(name):
+    labels = WORKLOADS[name]["spec"]["template"]["metadata"]["labels"].items()
+    services = of_kind("Service").items()
+    return [key for key, service in services if service["spec"]["selector"].items() <= labels]
+
+
+def _image(named):
+    if named.startswith("prom/prometheus:"):
+        return os.environ.get("PROMETHEUS_IMAGE") or named
+    return {f"piag-{role}:local": f"{PROJECT}-{role}" for role in ("master", "worker")}[named]

@@ -1,0 +1,48 @@
+import json
+
+import pytest
+
+from tests.deploy.engine.containers import PROJECT, docker
+from tests.deploy.engine.watching import OPTIMUM
+
+pytestmark = pytest.mark.deploy
+
+
+def shell(target, script, *flags):
+    confined = ["--rm", "--network=none", "--read-only", "--tmpfs=/tmp", "--entrypoint=sh"]
+    return docker("run", *confined, *flags, f"{PROJECT}-{target}", "-ec", script)
+
+
+@pytest.mark.parametrize(
+    ("target", "readers"), [("master", set()), ("worker", {"pyarrow", "fsspec"})]
+)
+def test_an_image_holds_what_it_runs_and_no_tools(target, readers):
+    installed = set(shell(target, "ls /opt/piag/lib/*/site-packages").split())
+
+    assert installed & {"pyarrow", "fsspec"} == readers
+    assert not installed & {"pip", "hatchling", "pytest", "matplotlib", "sklearn", "grpc_tools"}
+    assert shell(target, "for tool in cc gcc clang; do command -v $tool || true; done") == ""
+    assert shell(target, "id -u") == "10001"
+
+
+@pytest.mark.parametrize("target", ["master", "worker"])
+def test_the_health_check_fails_when_no_service_answers(target):
+    assert shell(target, "python /opt/piag/healthcheck.py 2>/dev/null || echo $?") == "1"
+
+
+def test_a_workers_threads_follow_its_cpu_limit():
+    script = "python -c 'from piag_core.cpus import available_cpus; print(available_cpus())'"
+    assert shell("worker", script, "--cpus=1") == "1"
+    assert shell("worker", script) == shell("worker", "nproc")
+
+
+def test_on_another_kind_of_cpu_kernels_are_compiled_into_tmp_and_reach_the_optimum():
+    script = (
+        "piag fit /opt/piag/datasets/spambase.svm --l1 1e-3 --l2 1e-4 --workers 1 --json"
+        " --out /tmp/model.json; find /tmp/cache -name '*.kernel'"
+    )
+    another_cpu = ["--env=NUMBA_CPU_NAME=generic", "--env=NUMBA_CPU_FEATURES="]
+    result, *kernels = shell("worker", script, *another_cpu).splitlines()
+
+    assert json.loads(result)["objective"] == OPTIMUM
+    assert kernels

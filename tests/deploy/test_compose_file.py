@@ -1,0 +1,55 @@
+import re
+import subprocess
+
+import pytest
+
+from tests.deploy.sources import MAKE_CREDENTIALS, ROOT, container_of, read_yaml
+
+SERVICES = read_yaml("docker-compose.yml")["services"]
+
+
+def test_ports_are_published_on_loopback_only():
+    ports = [port for service in SERVICES.values() for port in service.get("ports", ())]
+    assert len(ports) == 3
+    assert all(port.startswith("127.0.0.1:") for port in ports)
+
+
+@pytest.mark.parametrize("name", SERVICES)
+def test_a_service_is_confined_and_cannot_restart_for_ever(name):
+    service = SERVICES[name]
+    assert service["read_only"]
+    assert service["cap_drop"] == ["ALL"]
+    assert re.fullmatch(r"on-failure:\d+", service["restart"])
+
+
+def test_grafana_gets_the_same_image_and_files_as_on_kubernetes():
+    mounts = [each.split(":") for each in SERVICES["grafana"]["volumes"] if each.startswith("./")]
+    container = container_of("grafana")
+
+    assert SERVICES["grafana"]["image"] == container["image"]
+    assert {target: (ROOT / source).resolve(strict=True).name for source, target, _ in mounts} == {
+        mount["mountPath"]: mount["subPath"]
+        for mount in container["volumeMounts"]
+        if "subPath" in mount
+    }
+
+
+def test_the_secure_file_covers_every_service_built_here_and_gives_only_the_master_its_key():
+    secure = read_yaml("docker/compose.secure.yml")["services"]
+    assert secure.keys() == {name for name, service in SERVICES.items() if "build" in service}
+    assert [name for name, each in secure.items() if "tls.key" in each["secrets"]] == ["master"]
+
+
+def test_credentials_are_private_name_the_given_hosts_and_are_never_overwritten(tmp_path):
+    folder = tmp_path / "credentials"
+    subprocess.run([MAKE_CREDENTIALS, folder, "piag.example.org", "192.0.2.7"], check=True)
+    written = {path.name: path.read_bytes() for path in folder.iterdir()}
+
+    assert written.keys() == {".gitignore", "ca.crt", "tls.crt", "tls.key", "token"}
+    assert folder.stat().st_mode & 0o077 == 0
+    verify = ["openssl", "verify", "-CAfile", "ca.crt", "-verify_ip", "192.0.2.7"]
+    for host in ("master", "piag.example.org"):
+        subprocess.run([*verify, "-verify_hostname", host, "tls.crt"], cwd=folder, check=True)
+
+    assert subprocess.run([MAKE_CREDENTIALS, folder]).returncode != 0
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == written
