@@ -8,6 +8,7 @@ import threading
 from queue import SimpleQueue
 from typing import Any, NoReturn, TextIO
 
+from piag.launcher.environment import prepare_process
 from piag_core.errors import PiagError
 
 
@@ -45,6 +46,7 @@ def _serve(orders: SimpleQueue[Any]) -> None:
 
 
 def main() -> NoReturn:
+    prepare_process()
     # The pipe moves aside, so that a `print` in a user's problem reaches the terminal instead.
     launcher = _ToLauncher(os.fdopen(os.dup(1), "w"))
     os.dup2(2, 1)

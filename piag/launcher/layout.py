@@ -13,8 +13,8 @@ from piag_core.errors import InputError
 from piag_core.options import option
 from worker_service.options import Pace, Straggling
 
-_BYTES_A_WORKER = 16 * 2**20
-"""Less than this is read in about the time that one more process takes to start."""
+_BYTES_A_WORKER = 64 * 2**20
+"""With less, one more process costs more time to start than it saves."""
 _MAX_FILE_WORKERS = 32
 """A folder of many small files must not become as many processes."""
 _NAME_CHARACTERS = 48

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Self
 
-from piag.launcher.process import WorkerProcess
+from piag.launcher.process import WorkerProcess, next_process
 from piag_core.errors import InputError, PiagError
 from worker_service.options import Pace, ShardSource
 
@@ -104,7 +104,7 @@ class LocalCluster:
 
     def _start(self, worker: LocalWorker) -> None:
         try:
-            process = self._processes[worker.name] = WorkerProcess()
+            process = self._processes[worker.name] = next_process()
         except OSError as error:
             raise PiagError(
                 f"cannot start a worker: {error.strerror}; use fewer --workers"

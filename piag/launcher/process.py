@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from piag.launcher.environment import ONE_BLAS_THREAD, QUIET_GRPC
+from piag.launcher.environment import ONE_BLAS_THREAD
 
 
 class WorkerProcess:
@@ -21,7 +21,7 @@ class WorkerProcess:
             [sys.executable, "-P", "-m", "piag.launcher.child"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**QUIET_GRPC, **os.environ, **ONE_BLAS_THREAD, "PYTHONPATH": _python_path()},
+            env={**os.environ, **ONE_BLAS_THREAD, "PYTHONPATH": _python_path()},
             start_new_session=True,
         )
 
@@ -47,6 +47,19 @@ class WorkerProcess:
         self._process.kill()
         with suppress(BrokenPipeError):
             self._process.stdin.close()
+
+
+_started_ahead: list[WorkerProcess] = []
+
+
+def start_ahead() -> None:
+    """Start a process now, so that it does its imports while the launcher does its own."""
+    with suppress(OSError):
+        _started_ahead.append(WorkerProcess())
+
+
+def next_process() -> WorkerProcess:
+    return _started_ahead.pop() if _started_ahead else WorkerProcess()
 
 
 def _python_path() -> str:
