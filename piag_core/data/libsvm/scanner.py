@@ -1,11 +1,10 @@
 """The compiled LIBSVM scanner. It stops at any line that is not plainly right.
 
-Every loop here ends at a line feed, and the text ends in one, so nothing checks bounds. The
-helpers share this file because Numba's cache watches only the file of the function it holds.
+Every loop here ends at a line feed, and the text ends in one, so nothing checks bounds.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numba import njit, types
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from piag_core import limits
 from piag_core.arrays import Indices, Vector
 from piag_core.data.dataset import SparseRows
+from piag_core.kernel_cache import cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Text: TypeAlias = NDArray[np.uint8]
@@ -52,8 +52,11 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _helper: Callable[[Function], Function] = njit(
     forceinline=True, no_cpython_wrapper=True, **_OPTIONS
 )
-_kernel: Callable[[Function], Function] = njit(nogil=True, cache=True, **_OPTIONS)
 _intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
+
+
+def _kernel(function: Function) -> Function:
+    return cast(Function, cached(njit(nogil=True, **_OPTIONS)(function)))
 
 
 @_intrinsic
