@@ -151,3 +151,18 @@ def test_threads_give_the_same_answer_every_time_beside_other_shards(loss, layou
     assert_matches(reports[0], problem.derivatives(profile.columns, point))
     for report in reports:
         np.testing.assert_equal(asdict(report), asdict(reports[0]))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("n_classes", [2, 4, 9])
+def test_any_number_of_classes_works(n_classes, layout):
+    problem = random_problem("multinomial", n_features=6, plain=True, intercept=True)
+    schema = replace(problem.plan.schema, classes=tuple(range(n_classes)))
+    problem.plan = replace(problem.plan, schema=schema)
+    problem.targets = np.arange(len(problem.targets), dtype=float) % n_classes
+    shard, profile = problem.prepare(layout)
+    point = random_point(problem.plan, profile)
+
+    report = evaluate(shard, point, hessian=True)
+
+    assert_matches(report, problem.derivatives(profile.columns, point))
