@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from piag_core.model import Model as Model
     from piag_core.model import load_model as load_model
     from piag_core.optim.distances import Distance as Distance
+    from piag_core.optim.events import Observer as Observer
     from piag_core.optim.penalties.base import Penalty as Penalty
+    from piag_core.trace import TraceWriter as TraceWriter
 
 # Each name is imported on first use: the command line starts here too, and must start quickly.
 _HOMES = {
@@ -33,6 +35,8 @@ _HOMES = {
     "CustomProblem": "piag_core.custom",
     "Distance": "piag_core.optim.distances",
     "Penalty": "piag_core.optim.penalties.base",
+    "Observer": "piag_core.optim.events",
+    "TraceWriter": "piag_core.trace",
     "InputError": "piag_core.errors",
     "PiagError": "piag_core.errors",
     "Model": "piag_core.model",

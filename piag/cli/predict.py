@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from piag.cli.export import write_csv, write_json
+from piag.cli.job import writable_file
 from piag.cli.options import command_from
 from piag_core.arrays import Mask
 from piag_core.data.labels import spell
@@ -108,9 +109,17 @@ def _check_request(model: Model, probabilities: bool, out: Path | None, inputs: 
 
 
 def _as_fitted(given: ReadOptions, model: Model) -> ReadOptions:
-    unset = [each.name for each in fields(given) if getattr(given, each.name) == each.default]
-    fitted = model.fit.spec.reading
-    return replace(given, **{key: getattr(fitted, key) for key in unset if key in _AS_IN_THE_FIT})
+    fitted, default, flags = (
+        model.fit.spec.reading,
+        ReadOptions(),
+        click.get_current_context().params,
+    )
+    inherited = {
+        name: getattr(fitted, name)
+        for name in _AS_IN_THE_FIT
+        if not flags[name] and getattr(given, name) == getattr(default, name)
+    }
+    return replace(given, **inherited)
 
 
 def _quality(model: Model, rows: PredictionRows, scores: NDArray[np.float64]) -> dict[str, float]:
@@ -147,8 +156,8 @@ def _emit(
 ) -> None:
     """Standard output gets the JSON object, else the predictions, else the report."""
     header, stdout = list(predictions.columns), sys.stdout.buffer
-    if out is not None:
-        with atomic_write(out) as file:
+    if out is not None and (target := writable_file(out, "--out")):
+        with atomic_write(target) as file:
             write_csv(file, header, predictions.rows())
     if as_json:
         if out is not None:

@@ -101,7 +101,8 @@ def _facts(fit: Fit) -> list[tuple[str, str]]:
     loss = f"{figures['mean_loss']:.6g}"
     if figures["explained"] is not None:
         loss += f", {figures['explained']:.1%} below {fit.null_loss:.6g} without features"
-    unit = "components" if fit.schema.kind == "custom" else "rows"
+    is_custom = fit.schema.kind == "custom"
+    unit = "components" if is_custom else "rows"
     coefficients = fit.schema.n_features * fit.schema.n_outputs
     facts = [
         ("model", "{loss}, l1 {l1:g}, l2 {l2:g}".format_map(figures) + _other_options(fit)),
@@ -110,7 +111,7 @@ def _facts(fit: Fit) -> list[tuple[str, str]]:
         ("status", "{status}: {message}".format_map(figures)),
         ("objective", f"{figures['objective']:.10g}"),
         ("certificate", proof),
-        ("mean loss", loss),
+        ("loss" if is_custom else "mean loss", loss),
         ("non-zero", f"{figures['nonzeros']:,} of {coefficients:,} coefficients"),
         ("data", f"{fit.rows:,} {unit} in {len(fit.shards)} shard{'s' * (len(fit.shards) > 1)}"),
         ("work", "{steps:,} steps of {method}, {passes:,.1f} passes".format_map(figures)),

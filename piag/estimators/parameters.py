@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
+from inspect import cleandoc
 from typing import Any, TypeVar, dataclass_transform
 
 import msgspec
@@ -13,12 +14,21 @@ from piag_core.job.spec import JobSpec
 
 T = TypeVar("T")
 
+_HEADING = "\n\nParameters\n----------\n"
 _RENAMED = {"intercept": "fit_intercept", "huber_delta": "delta", "path": "l1_values"}
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 def with_parameters(cls: type[T]) -> type[T]:
-    """Make a class's fields, and those that it inherits, the keywords of its constructor."""
+    """Make a class's fields, and those that it inherits, the keywords of its constructor.
+
+    Their descriptions are inherited too, so that `help` on an estimator lists them all.
+    """
+    texts = [cleandoc(base.__doc__ or "") for base in cls.__mro__ if is_dataclass(base)]
+    entries = [line for text in texts for line in text.partition(_HEADING)[2].splitlines()]
+    summary = cleandoc(cls.__doc__ or "").partition(_HEADING)[0]
+    if entries:
+        cls.__doc__ = summary + _HEADING + "\n".join(dict.fromkeys(entries))
     return dataclass(kw_only=True, eq=False, repr=False)(cls)
 
 

@@ -49,6 +49,12 @@ def test_out_takes_the_predictions_and_json_the_report(predict, tmp_path):
     assert {name: float(cell) for name, cell in first.items()} == pytest.approx(expected)
 
 
+def test_out_writes_through_a_link(predict, tmp_path):
+    (tmp_path / "link").symlink_to("target.csv")
+    predict(SIGN, "1 1:2\n", "--out", "link")
+    assert (tmp_path / "target.csv").read_text() == "prediction\n1\n"
+
+
 def test_a_file_without_labels_gets_predictions_and_no_score(predict):
     report = json.loads(predict(table_fit(), "AGE;colour\n10;red\n20;red\n", "--json").stdout)
     assert report == {"rows": 2, "prediction": [3, 4]}
@@ -61,6 +67,7 @@ def test_a_dropped_row_keeps_its_place(predict):
 
 def test_missing_values_are_treated_as_in_the_fit_unless_a_flag_says_otherwise(predict):
     assert predict(table_fit(), TABLE).exit_code == 2
+    assert predict(table_fit(missing="drop"), TABLE, "--missing", "error").exit_code == 2
     imputed = predict(table_fit(missing="drop"), TABLE, "--missing", "impute")
     assert imputed.stdout.split() == ["prediction", "3.0", "5.0", "3.0"]
 

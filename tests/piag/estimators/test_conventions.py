@@ -51,6 +51,12 @@ def test_a_pipeline_predicts_the_same_after_pickling(kind):
     )
 
 
+@pytest.mark.parametrize("kind", PLAIN + CROSS_VALIDATED)
+def test_help_describes_every_parameter_once(kind):
+    entries = [line.split(" : ")[0] for line in kind.__doc__.splitlines() if " : " in line]
+    assert sorted(", ".join(entries).split(", ")) == sorted(kind().get_params())
+
+
 def test_a_grid_search_in_two_processes_scores_as_one_process_does():
     X, y = load_diabetes(return_X_y=True)
     estimator, grid = piag.ElasticNet(n_workers=2, tol=1e-10), [0.05, 1.0, 10.0]
