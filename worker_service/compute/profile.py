@@ -46,7 +46,8 @@ def _column_moments(features: Features, terms: Terms, plan: Plan) -> tuple[Vecto
         name = plan.schema.feature_names()[features.columns[finite.argmin()]]
         raise InputError(f"feature {name} has values too large to square; rescale it below 1e150")
     # Normalising the rows leaves rounding noise in a column that should come out constant.
-    return mean, np.where(variance > (_ROUNDING * mean) ** 2, variance, 0.0)
+    variance[variance <= (_ROUNDING * mean) ** 2] = 0
+    return mean, variance
 
 
 def _target_sums(terms: Terms, plan: Plan) -> Vector:

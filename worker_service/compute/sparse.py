@@ -13,6 +13,7 @@ from worker_service.compute.sweep import Sweep, Terms
 
 _ENTRY_COST = 3.0
 _PAIR_COST = 2.5
+_COLUMNS_AT_ONCE = 2**13
 
 
 class SparseFeatures:
@@ -81,10 +82,16 @@ class SparseFeatures:
         if len(terms.scales):
             table[indices[entries], 0] *= terms.scales[heaviest]
         total = kernels.sum_deviations(self._csr, terms, table)
-        origin, present, sums, squares = table.take(self._slots, axis=0).T
-        absent = (total - present) / total
-        shift = sums / total - absent * origin
-        return origin + shift, squares / total + absent * origin * origin - shift**2
+        mean, variance = np.empty((2, len(self.columns)))
+        # Over millions of columns at once, the temporary arrays would outweigh a shard.
+        for start in range(0, len(mean), _COLUMNS_AT_ONCE):
+            some = slice(start, start + _COLUMNS_AT_ONCE)
+            origin, present, sums, squares = table.take(self._slots[some], axis=0).T
+            absent = (total - present) / total
+            shift = sums / total - absent * origin
+            mean[some] = origin + shift
+            variance[some] = squares / total + absent * origin * origin - shift**2
+        return mean, variance
 
     def rows(self, first: int, last: int) -> Any:
         from scipy.sparse import csr_array
