@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PACKAGES := piag piag_core master_service worker_service
 RUNTIME := .venv/.runtime
 ENV := .venv/.development
 
-.PHONY: help demo test test-soak lint format protos
+.PHONY: help demo test test-install test-soak lint format protos
 .DEFAULT_GOAL := help
 
 help: ## List these targets
@@ -15,6 +16,9 @@ demo: $(RUNTIME) ## Fit the bundled Spambase data with a master and three worker
 
 test: $(ENV) ## Run the tests; PIAG_TEST_DATA=FOLDER adds those on the reference data
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-install: $(ENV) ## Install from a wheel and from git into new environments, and fit there
+	$(BIN)/pytest -m install tests/test_install.py
 
 test-soak: $(ENV) ## Run the long fault schedules and endurance tests
 	$(BIN)/pytest --numprocesses 2 -m soak
@@ -38,10 +42,12 @@ $(BIN)/pip:
 
 $(RUNTIME): pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	@touch $@
 
 $(ENV): pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	@touch $@ $(RUNTIME)
 
 -include deploy.mk bench.mk

@@ -103,6 +103,9 @@ class Formulation:
             for bound in (self._penalty.lower, self._penalty.upper):
                 x = np.where(point == bound * self.variables.scale, bound, x)
             x = np.clip(x, self._penalty.lower, self._penalty.upper)
+        if self.layout.intercept and self.layout.n_outputs > 1:
+            # Shifting every class's score changes nothing, so the intercepts are made to sum to 0.
+            x[self.layout.n_coefficients :] -= x[self.layout.n_coefficients :].mean()
         return self.variables.coefficients(x)
 
     def null_loss(self, audit: Audit) -> float | None:

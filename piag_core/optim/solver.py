@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from piag_core.errors import PiagError
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.certificates.auditor import Auditor
@@ -68,7 +70,10 @@ class Solver:
             requests = next(steps)
             while True:
                 progress.count(requests)
-                requests = steps.send((yield requests))
+                reports = yield requests
+                # The methods test their iterates, and report an overflow in words of their own.
+                with np.errstate(all="ignore"):
+                    requests = steps.send(reports)
         except StopIteration as stop:
             solution = self.so_far(stop.value, _MESSAGES[stop.value])
         if solution is None:

@@ -14,7 +14,8 @@ from piag_core.optim.progress import Progress
 
 ASSUMED_CURVATURE = 1e-10
 """A residual is reported as the gap that it proves if no scaled curvature is below this."""
-_FRUITLESS_AUDITS = 100
+_FRUITLESS_AUDITS = 20
+_WILD = 1e4
 
 
 class Auditor:
@@ -58,6 +59,12 @@ class Auditor:
         """Whether a point with about this residual is likely to be certified."""
         return self._open_gap * residual**2 <= self._tol * self._open_residual**2
 
+    def is_wild(self, loss: float) -> bool:
+        """Whether a loss is so far above the start that its gradient would mislead a model."""
+        if self.first is None or not self._problem.non_negative:
+            return not math.isfinite(loss)
+        return loss > _WILD * max(self.first.objective, self._scale)
+
     def close(self, done: OpenAudit) -> Audit:
         """Judge an audit that every shard has answered."""
         return self.record(done.point, done.loss, done.gradient, done.probe)
@@ -81,6 +88,18 @@ class Auditor:
             self._open_gap, self._open_residual = open_gap, residual
         self._judge(self.best)
         return audit
+
+    def give_up(self) -> Status:
+        """End a fit that rounding keeps from improving.
+
+        A duality gap needs the gradient to be accurate beside the penalty's slope. Where a tiny l1
+        on a huge column rules that out, the point may still pass the residual test.
+        """
+        if self.verdict is None:
+            passes = self.best is not None and self._residual_gap(self.best) <= self._tol
+            self._has_gap = self._has_gap and not passes
+            self.verdict = "converged" if passes else "stalled"
+        return self.verdict
 
     def certificate(self) -> Certificate:
         """What is proved of the best point."""
@@ -128,6 +147,9 @@ class Auditor:
     def _gap(self, audit: Audit) -> float:
         if self._has_gap or self._at_floor(audit):
             return self._relative(audit, self._lower)
+        return self._residual_gap(audit)
+
+    def _residual_gap(self, audit: Audit) -> float:
         size = max(abs(audit.objective), self._resolution(audit))
         return audit.residual * audit.residual / (2 * ASSUMED_CURVATURE * size)
 
@@ -144,8 +166,8 @@ class Auditor:
             pass  # The user wants every one of `max_steps` steps.
         elif gap <= self._tol:
             self.verdict = "converged"
-        elif self._fruitless > _FRUITLESS_AUDITS + 3 * min(len(self._free), 1000):
-            self.verdict = "stalled"
+        elif self._fruitless > _FRUITLESS_AUDITS + 3 * len(self._free) * self._has_cuts:
+            self.give_up()
         nonzeros = np.count_nonzero(best.point[: len(best.point) - self._problem.n_intercepts])
         self._progress.audited(best.objective, gap if math.isfinite(gap) else None, int(nonzeros))
 

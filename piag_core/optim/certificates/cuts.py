@@ -19,7 +19,10 @@ from piag_core.arrays import Indices, Matrix, Vector
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.penalties.base import Penalty
 
-_ROUNDING = 1e-13
+
+def negligible_slope(objective: float) -> float:
+    """A slope this small, in scaled variables, is rounding error and counts as zero."""
+    return 1e-13 * float(np.sqrt(abs(objective)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,7 @@ class Cuts:
             return -np.inf
         values = np.array([cut.value + cut.slope @ (near - cut.at) for cut in self._cuts])
         slopes = np.array([cut.slope for cut in self._cuts])
-        negligible = _ROUNDING * np.sqrt(abs(objective))
+        negligible = negligible_slope(objective)
         slopes = _without_flat_directions(slopes, negligible)
         level = np.linalg.norm(slopes, axis=1) <= negligible
         best = float(np.max(values[level], initial=-np.inf))

@@ -8,6 +8,7 @@ import numpy as np
 
 from piag_core.arrays import Indices, Vector
 from piag_core.optim.certificates.audit import Audit
+from piag_core.optim.certificates.cuts import negligible_slope
 
 _OVERSHOOT = 3.0
 
@@ -35,7 +36,8 @@ class Probes:
         slope = self._slope(self._anchor)
         uncancelled = self._uncancelled(slope)
         size, left = np.linalg.norm(slope), np.linalg.norm(uncancelled)
-        if left <= 1e-6 * size or len(self._slopes) > 2 * len(self._free):
+        cancelled = left <= 1e-6 * size + negligible_slope(best.objective)
+        if cancelled or len(self._slopes) > 2 * len(self._free):
             self._anchor, self._patience = None, len(self._free)
             return None
         point = self._anchor.point.copy()

@@ -10,19 +10,19 @@ from piag_core.optim.curvature.limited_memory import LimitedMemoryBfgs
 _CHEAP_HESSIAN = 8.0
 """A Hessian that costs no more gradients than this is asked for from the start."""
 _GOOD_FORECAST = 0.05
+_EXACT_FORECAST = 1e-9
 _FLAT = 1e-12
 
 
 class DenseBfgs:
     """An exact Hessian, kept up to date by BFGS until the next one arrives."""
 
-    def __init__(self, hessian: Matrix, typical: float) -> None:
-        # Duplicated columns make a Hessian singular, and a saturated loss makes it vanish.
-        self._matrix = hessian + np.diag(1e-11 * np.diag(hessian) + _FLAT * typical)
+    def __init__(self, hessian: Matrix) -> None:
+        self._matrix = hessian
 
     def update(self, s: Vector, y: Vector) -> None:
         forecast = self._matrix @ s
-        if (expected := float(s @ forecast)) > 0:
+        if (expected := float(s @ forecast)) > _FLAT * float(s @ y):
             factors = np.array([y / math.sqrt(s @ y), forecast / math.sqrt(expected)])
             self._matrix += (factors.T * [1.0, -1.0]) @ factors
 
@@ -59,8 +59,10 @@ class Curvature:
             return False
         if isinstance(self.matrix, LimitedMemoryBfgs):
             return self._hessian_cost <= max(_CHEAP_HESSIAN, self._since_hessian)
-        affordable = self._hessian_cost <= _CHEAP_HESSIAN * (self._since_hessian + 1)
-        return affordable and self._forecast_error > _GOOD_FORECAST
+        # A good forecast only delays the next one: it says little about the flat directions.
+        patience = 1 if self._forecast_error < _GOOD_FORECAST else 1 / _CHEAP_HESSIAN
+        quadratic = self._forecast_error < _EXACT_FORECAST
+        return not quadratic and self._since_hessian + 1 >= patience * self._hessian_cost
 
     def learn(self, point: Vector, gradient: Vector, hessian: Matrix | None = None) -> None:
         """Take in the function's newest gradient."""
@@ -74,7 +76,7 @@ class Curvature:
             if hessian is None:
                 self._update(s, y, point)
         if hessian is not None:
-            self.matrix, self._since_hessian = DenseBfgs(hessian, self._typical), 0
+            self.matrix, self._since_hessian = DenseBfgs(hessian), 0
 
     def stiffen(self, factor: float) -> None:
         """Raise a first guess that has turned out too flat. An exact Hessian is left alone."""

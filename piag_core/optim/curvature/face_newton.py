@@ -10,14 +10,22 @@ from piag_core.arrays import Matrix, Vector
 from piag_core.optim.curvature.spectral import Descent, spectral_descent
 from piag_core.optim.penalties.elastic_net import ElasticNet
 
-_ROUNDS = 8
+_ROUNDS = 5
 _SMALL_GAIN = 0.01
 
 
 def face_newton(
-    point: Vector, gradient: Vector, matrix: Matrix, penalty: ElasticNet, step: float
+    point: Vector,
+    gradient: Vector,
+    matrix: Matrix,
+    damping: Vector,
+    penalty: ElasticNet,
+    step: float,
 ) -> Descent:
-    """Alternate the two kinds of step until a round adds little to the decrease."""
+    """Alternate the two kinds of step until a round adds little to the decrease.
+
+    `damping` is what has been added to the diagonal of `matrix` to make it definite.
+    """
     origin, slope = point, gradient
     decrease, first_residual = 0.0, 0.0
     for round_ in range(_ROUNDS):
@@ -27,7 +35,7 @@ def face_newton(
         elif descent.residual <= 1e-4 * first_residual:
             break
         slope = gradient + matrix @ (descent.point - origin)
-        point, gain = _newton_step(descent.point, slope, matrix, penalty)
+        point, gain = _newton_step(descent.point, slope, matrix, damping, penalty)
         slope = gradient + matrix @ (point - origin)
         decrease += descent.decrease + gain
         if descent.decrease + gain <= _SMALL_GAIN * decrease:
@@ -36,9 +44,9 @@ def face_newton(
 
 
 def _newton_step(
-    point: Vector, slope: Vector, matrix: Matrix, penalty: ElasticNet
+    point: Vector, slope: Vector, matrix: Matrix, damping: Vector, penalty: ElasticNet
 ) -> tuple[Vector, float]:
-    """A projected Newton step within the face of `point`, and the model's decrease."""
+    """Descend within the face of `point`, and say by how much the model falls."""
     kinked = penalty.l1 > 0
     inside = (point > penalty.lower) & (point < penalty.upper)
     face = np.flatnonzero(inside & ((point != 0) | ~kinked))
@@ -50,20 +58,47 @@ def _newton_step(
     gradient = slope[face] + terms.l1 * np.sign(x) + terms.l2 * x
     try:
         direction = np.linalg.solve(hessian, -gradient)
+        if not (terms.l1.any() or terms.l2.any()):
+            # No penalty slopes along the Hessian's null space, so a move there is only rounding
+            # divided by the damping. Taking it out makes an unidentified model reproducible.
+            direction -= np.linalg.solve(hessian, damping[face] * direction)
+        target = x + direction
+        if ((target < lower) | (target > upper)).any():
+            target = _follow_edges(x, target, np.linalg.inv(hessian), lower, upper)
     except np.linalg.LinAlgError:
         return point, 0.0
-
-    # Projection can spoil a long step, but the way to the first edge always descends.
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        room = np.where(direction > 0, upper - x, x - lower) / np.abs(direction)
-    first_edge = float(np.min(room, initial=1.0))
-    lengths = np.geomspace(1.0, max(first_edge, 1e-300) * (1 + 1e-9), 12 if first_edge < 1 else 1)
-    trials = np.clip(x + lengths[:, None] * direction, lower, upper)
-    moves = trials - x
-    gains = -np.einsum("ij,ij->i", moves, gradient + moves @ hessian / 2)
-    best = int(np.argmax(gains))
-    if not gains[best] > 0:
+    move = target - x
+    gain = -float(move @ (gradient + hessian @ move / 2))
+    if not gain > 0:
         return point, 0.0
     moved = point.copy()
-    moved[face] = trials[best]
-    return moved, float(gains[best])
+    moved[face] = target
+    return moved, gain
+
+
+def _follow_edges(
+    x: Vector, target: Vector, inverse: Matrix, lower: Vector, upper: Vector
+) -> Vector:
+    """Walk towards the target. Pin each coordinate that meets its edge, and aim again.
+
+    Projecting the target instead fails for collinear columns, where it lies almost infinitely far
+    off. Pinning a coordinate is one step of a Cholesky factorisation of the inverse.
+    """
+    direction, factor = target - x, np.empty_like(inverse)
+    pinned = np.zeros(len(x), bool)
+    for count in range(len(x)):
+        edge = np.where(direction > 0, upper, lower)
+        room = np.divide(edge - x, direction, out=np.full_like(x, np.inf), where=direction != 0)
+        first = int(np.argmin(room))
+        length = min(max(room[first], 0.0), 1.0)
+        x = x + length * direction
+        if length == 1:
+            break
+        x[first], pinned[first] = edge[first], True
+        column = inverse[:, first] - factor[:count, first] @ factor[:count]
+        if not column[first] > 0:
+            break
+        factor[count] = column / np.sqrt(column[first])
+        direction = (1 - length) * (direction - column * (direction[first] / column[first]))
+        direction[pinned] = 0.0
+    return np.clip(x, lower, upper)

@@ -24,7 +24,9 @@ def model_step(
     matrices = [curvature.matrix for curvature in curvatures]
     limited = [matrix for matrix in matrices if isinstance(matrix, LimitedMemoryBfgs)]
     if len(limited) < len(matrices):
-        total = sum((matrix.as_matrix() for matrix in matrices[1:]), matrices[0].as_matrix())
+        total = np.zeros((len(point), len(point)))
+        for matrix in matrices:
+            total += matrix.as_matrix()
         return _dense_step(point, gradient, total, penalty)
     step = 1 / sum(matrix.scale for matrix in limited)
     if isinstance(penalty, ElasticNet) and len(keep := _working_set(point, gradient, penalty)) < (
@@ -46,7 +48,10 @@ def _working_set(point: Vector, gradient: Vector, penalty: ElasticNet) -> Indice
 
 def _dense_step(point: Vector, gradient: Vector, matrix: Matrix, penalty: Penalty) -> Descent:
     """An exact Hessian deserves a close solution, however badly it is conditioned."""
+    # Duplicated columns make a Hessian singular, and a saturated loss makes it vanish.
+    damping = 1e-10 * np.abs(np.diag(matrix)) + 1e-12
+    matrix[np.diag_indices_from(matrix)] += damping
     step = len(point) / float(np.trace(matrix))
     if isinstance(penalty, ElasticNet):
-        return face_newton(point, gradient, matrix, penalty, step)
+        return face_newton(point, gradient, matrix, damping, penalty, step)
     return spectral_descent(point, gradient, matrix, penalty, step, 1e-3, 500)

@@ -36,13 +36,14 @@ class Lbfgs(QuasiNewton):
                 return auditor.verdict or "max_steps"
             following = yield from self.descend(problem, auditor, current)
             if following is None:
-                return auditor.verdict or "stalled"
+                return auditor.give_up()
             current = following
 
-    def evaluate(self, audit: OpenAudit, learn: bool) -> Steps[OpenAudit]:
+    def evaluate(self, auditor: Auditor, audit: OpenAudit) -> Steps[Audit]:
+        learn = not audit.probe
         (curvature,) = self.curvatures
         hessian = learn and curvature.wants_hessian()
         yield from await_all(audit, lambda shard: hessian)
-        if learn and math.isfinite(audit.loss):
+        if learn and not auditor.is_wild(audit.loss):
             curvature.learn(audit.point, audit.gradient, audit.hessian)
-        return audit
+        return auditor.close(audit)

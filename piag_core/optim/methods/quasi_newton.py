@@ -26,15 +26,15 @@ class QuasiNewton(Method):
     """Their sum is the model's matrix."""
 
     @abstractmethod
-    def evaluate(self, audit: OpenAudit, learn: bool) -> Steps[OpenAudit]:
-        """Complete an audit behind a barrier and, if `learn`, update the curvatures from it."""
+    def evaluate(self, auditor: Auditor, audit: OpenAudit) -> Steps[Audit]:
+        """Complete an audit behind a barrier and, unless it is a probe, learn curvature from it."""
 
     def begin(self, problem: Problem, auditor: Auditor, known: Audit | None) -> Steps[Audit]:
         """Audit the start."""
         if known is not None and known.point is problem.start:
             return auditor.record(known.point, known.loss, known.gradient)
         start = Euclidean().start(problem.start, problem.penalty)
-        audit = auditor.close((yield from self.evaluate(auditor.open(start), learn=True)))
+        audit = yield from self.evaluate(auditor, auditor.open(start))
         if known is None and problem.non_negative and 0 < audit.objective < math.inf:
             # A model that promises to go below zero is too flat, as happens when columns correlate.
             too_flat = audit.residual**2 / (2 * audit.objective)
@@ -62,7 +62,7 @@ class QuasiNewton(Method):
         """Backtrack from the target towards the origin."""
         length, point = 1.0, target
         for _ in range(_MAX_TRIALS):
-            trial = auditor.close((yield from self.evaluate(auditor.open(point), learn=True)))
+            trial = yield from self.evaluate(auditor, auditor.open(point))
             rise = trial.objective - origin.objective
             if auditor.verdict or rise <= origin.noise - _SUFFICIENT_DECREASE * length * promised:
                 return trial
@@ -75,4 +75,4 @@ class QuasiNewton(Method):
     def probe(self, auditor: Auditor) -> Steps[None]:
         """Make the probes that the auditor asks for, behind a barrier."""
         while auditor.verdict is None and (probe := auditor.open_probe()):
-            auditor.close((yield from self.evaluate(probe, learn=False)))
+            yield from self.evaluate(auditor, probe)

@@ -9,8 +9,6 @@ This needs no step size and no bound on delays. Nothing proves that it descends,
 that it does, and line-searched steps take over when it does not.
 """
 
-import math
-
 import numpy as np
 
 from piag_core.arrays import Vector
@@ -57,7 +55,7 @@ class Secant(QuasiNewton):
                     break
                 following = yield from self.descend(problem, auditor, current)
                 if following is None:
-                    return auditor.verdict or "stalled"
+                    return auditor.give_up()
                 current = following
             safe_steps = min(2 * safe_steps, _MAX_SAFE_STEPS)
         return auditor.verdict or ("max_steps" if auditor.best else "diverged")
@@ -91,7 +89,7 @@ class Secant(QuasiNewton):
 
             delays = {}
             for report in (yield requests):
-                if math.isinf(report.loss):
+                if auditor.is_wild(report.loss):
                     return
                 point = sent.pop(report.shard)
                 delays[report.shard] = k + 1 - report.step
@@ -106,7 +104,7 @@ class Secant(QuasiNewton):
                 if auditor.verdict or failures > _FORGIVEN_AUDITS:
                     return
                 audit = None
-        auditor.close((yield from self.evaluate(auditor.open(x), learn=True)))
+        yield from self.evaluate(auditor, auditor.open(x))
 
     def _gradient_at(self, x: Vector) -> Vector:
         """The model's gradient: Σ_w g_w + B_w·(x − z_w)."""
@@ -116,12 +114,15 @@ class Secant(QuasiNewton):
                 gradient += self.curvatures[shard].matrix.times(x - entry.point)
         return gradient
 
-    def evaluate(self, audit: OpenAudit, learn: bool) -> Steps[OpenAudit]:
+    def evaluate(self, auditor: Auditor, audit: OpenAudit) -> Steps[Audit]:
+        learn = not audit.probe
+
         def hear(report: Report) -> None:
-            if learn and math.isfinite(report.loss):
+            if learn and not auditor.is_wild(report.loss):
                 self._store(audit.point, report)
 
-        return await_all(audit, lambda shard: learn and self._wants_hessian(shard), hear)
+        yield from await_all(audit, lambda shard: learn and self._wants_hessian(shard), hear)
+        return auditor.close(audit)
 
     def _wants_hessian(self, shard: int) -> bool:
         return self.curvatures[shard].wants_hessian()

@@ -1,0 +1,122 @@
+"""Fits in the simulator, and an account of the objective that shares no code with the product."""
+
+from dataclasses import fields
+from itertools import pairwise
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse, special
+
+from piag.simulator import RandomPauses, RandomWorker, simulate
+from piag_core.data.memory import MemoryRows
+from piag_core.job.linear import LinearJob
+from piag_core.job.spec import JobSpec, SelectionOptions
+from piag_core.optim.events import Observer
+from piag_core.optim.options import SolverOptions
+from piag_core.optim.penalties.options import PenaltyOptions
+from worker_service.compute.linear_shard import LinearShard
+
+UNEVEN_DELAYS = RandomPauses(usual=RandomWorker())
+
+
+class Recorder(Observer):
+    def __init__(self):
+        self.steps, self.audits = [], []
+
+    def on_step(self, event):
+        self.steps.append(event)
+
+    def on_audit(self, event):
+        self.audits.append(event)
+
+
+def spec_of(**options):
+    """A job from one flat set of options."""
+    groups = {"penalty": PenaltyOptions, "solver": SolverOptions, "selection": SelectionOptions}
+    for name, group in groups.items():
+        own = [field.name for field in fields(group) if field.name in options]
+        options[name] = group(**{key: options.pop(key) for key in own})
+    return JobSpec(**options)
+
+
+def shards_of(x, y, split=3, weights=None):
+    """`split` is a number of even shards, or the rows at which a new shard starts."""
+    inner = np.linspace(0, len(y), split + 1)[1:-1] if isinstance(split, int) else split
+    edges = [0, *map(int, inner), len(y)]
+
+    def shard(rows):
+        part = MemoryRows(x[rows], y[rows], None if weights is None else weights[rows])
+        return LinearShard(lambda _: part)
+
+    return {f"s{at}": shard(slice(*rows)) for at, rows in enumerate(pairwise(edges))}
+
+
+def fit(x, y, split=3, weights=None, delays=UNEVEN_DELAYS, observers=(), **options):
+    job = LinearJob(spec_of(**{"max_steps": 3000, **options}))
+    return simulate(job, shards_of(x, y, split, weights), delays, observers=observers)
+
+
+def sample(loss="logistic", rows=400, columns=8, seed=0):
+    """Mildly correlated columns, half of which matter."""
+    random = np.random.default_rng(seed)
+    x = random.normal(size=(rows, columns)) + 0.5 * random.normal(size=(rows, 1))
+    score = x[:, ::2] @ random.normal(size=(columns + 1) // 2) / np.sqrt(columns / 4)
+    noisy = score + random.logistic(size=rows)
+    labels = {
+        "squared": noisy,
+        "huber": noisy,
+        "poisson": random.poisson(np.exp(score / 2)),
+        "multinomial": np.digitize(noisy, [-1, 0, 1.5]),
+    }
+    return x, labels.get(loss, noisy > 0.5).astype(float)
+
+
+def objective(result, x, y):
+    """Of a fit's coefficients, on all the rows."""
+    spec, coef = result.spec, result.coefficients.dense(x.shape[1])
+    scores = x @ coef.T + result.coefficients.intercept
+    z, sign = scores[:, 0], np.where(y == y.max(), 1, -1)
+    losses = {
+        "logistic": lambda: np.logaddexp(0, -sign * z),
+        "squared": lambda: (z - y) ** 2 / 2,
+        "squared-hinge": lambda: np.maximum(0, 1 - sign * z) ** 2,
+        "huber": lambda: special.huber(1.0, z - y),
+        "poisson": lambda: np.exp(z) - y * z + special.xlogy(y, y) - y,
+        "multinomial": lambda: special.logsumexp(scores, 1) - scores[range(len(y)), y.astype(int)],
+    }
+    penalty = result.l1 * np.abs(coef).sum() + spec.penalty.l2 / 2 * (coef**2).sum()
+    return losses[spec.loss]().mean() + penalty
+
+
+def optimum(x, y, loss="logistic", l1=0.0, l2=0.0, intercept=True, lower=None, upper=None):
+    """By an interior-point solver, which is handed standardised columns."""
+    x = x.toarray() if sparse.issparse(x) else x
+    x = x - x.mean(axis=0) * intercept
+    spread = np.sqrt((x**2).mean(axis=0))
+    spread = np.where(spread > 1e-10, spread, 1.0)[:, None]
+    outputs = int(y.max()) + 1 if loss == "multinomial" else 1
+    scaled, shift = cp.Variable((x.shape[1], outputs)), cp.Variable((1, outputs))
+    scores = (x / spread.T) @ scaled + np.full((len(y), 1), float(intercept)) @ shift
+    z, sign, coef = scores[:, 0], np.where(y == y.max(), 1, -1), cp.multiply(scaled, 1 / spread)
+    losses = {
+        "logistic": lambda: cp.logistic(-cp.multiply(sign, z)),
+        "squared": lambda: cp.square(z - y) / 2,
+        "squared-hinge": lambda: cp.square(cp.pos(1 - cp.multiply(sign, z))),
+        "huber": lambda: cp.huber(z - y) / 2,
+        "poisson": lambda: cp.exp(z) - cp.multiply(y, z) + special.xlogy(y, y) - y,
+        "multinomial": lambda: cp.log_sum_exp(scores, 1) - scores[np.arange(len(y)), y.astype(int)],
+    }
+    total = cp.mean(losses[loss]()) + l1 * cp.sum(cp.abs(coef)) + l2 / 2 * cp.sum_squares(coef)
+    bounds = [] if lower is None else [scaled >= lower * spread]
+    bounds += [] if upper is None else [scaled <= upper * spread]
+    problem = cp.Problem(cp.Minimize(total), bounds)
+    return problem.solve(cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)
+
+
+def assert_optimal(result, x, y, best):
+    """The fit claims the optimum, has it, and proves nothing false."""
+    outcome = result.outcome
+    assert outcome.status == "converged"
+    np.testing.assert_allclose(objective(result, x, y), outcome.objective, rtol=1e-9)
+    np.testing.assert_allclose(outcome.objective, best, rtol=1.1e-6)
+    assert (outcome.certificate.lower_bound or 0) <= best * (1 + 1e-7)

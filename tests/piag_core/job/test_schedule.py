@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+from piag.simulator import Fault, FixedLatency, simulate
+from piag_core.errors import InputError
+from piag_core.job.linear import LinearJob
+from tests.piag_core.job.fitting import fit, optimum, sample, shards_of, spec_of
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"loss": "huber"},
+        {"loss": "multinomial"},
+        {"non_negative": True, "standardize": True},
+        {"l2_ball": 1.0},
+    ],
+    ids=str,
+)
+def test_a_path_starts_at_the_smallest_l1_that_zeroes_everything(options):
+    x, y = sample(options.get("loss", "logistic"))
+    first, second = fit(x, y, path=2, path_ratio=0.98, tol=1e-9, **options).path
+    assert first.coefficients.nonzeros == 0
+    assert second.coefficients.nonzeros > 0
+
+
+@pytest.mark.parametrize("method", ["secant", "lbfgs"])
+def test_every_point_of_a_path_is_the_optimum_of_its_own_problem(method):
+    x, y = sample(rows=150)
+    result = fit(x, y, path=5, l1=1e-3, method=method)
+    assert result.l1 == result.path[-1].l1 == pytest.approx(1e-3)
+    for point in result.path:
+        assert point.outcome.status == "converged"
+        assert point.outcome.objective == pytest.approx(optimum(x, y, l1=point.l1), rel=1.1e-6)
+
+
+def test_cross_validation_refits_the_lowest_held_out_loss_on_all_rows():
+    x, y = sample(rows=120, columns=30)
+    result = fit(x, y, cv=3, path=8, path_ratio=0.01, l2=1e-3)
+    means = [np.mean(point.held_out_losses) for point in result.path]
+    assert 0 < np.argmin(means) < 7
+    assert result.l1 == result.path[np.argmin(means)].l1
+    assert result.outcome.objective == pytest.approx(optimum(x, y, l1=result.l1, l2=1e-3), rel=2e-6)
+
+
+def test_a_master_that_crashes_during_cross_validation_gives_the_same_table():
+    x, y = sample(rows=120)
+    spec = spec_of(cv=3, path=4, l2=1e-3, tol=1e-11)
+    crashes = [Fault("master_crash", at, 1.0) for at in np.arange(3.5, 200, 11)]
+    calm, crashed = (
+        simulate(LinearJob(spec), shards_of(x, y), FixedLatency(), faults=faults)
+        for faults in ([], crashes)
+    )
+    assert crashed.outcome.status == "converged"
+    assert crashed.outcome.passes != calm.outcome.passes
+    for one, other in zip(calm.path, crashed.path, strict=True):
+        assert one.l1 == pytest.approx(other.l1)
+        assert one.held_out_losses == pytest.approx(other.held_out_losses, rel=1e-4)
+
+
+def test_a_class_of_two_rows_survives_five_folds_and_one_of_a_single_row_is_refused():
+    x, y = sample(rows=100)
+    y[:2] = 2
+    options = {"loss": "multinomial", "cv": 5, "path": 3, "l2": 0.01}
+    assert fit(x, y, **options).outcome.status == "converged"
+    with pytest.raises(InputError, match="has a single row"):
+        fit(x[1:], y[1:], **options)
+
+
+def test_a_path_stops_at_a_fit_that_does_not_converge():
+    result = fit(*sample(), path=5, max_steps=1)
+    assert result.outcome.status == "max_steps"
+    assert len(result.path) < 5
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"l1": 50.0}, "already zeroes every"), ({"lower": 1.0}, "constraints rule out")],
+)
+def test_a_path_that_cannot_be_followed_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        fit(*sample(), path=5, **options)

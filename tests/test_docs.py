@@ -1,0 +1,50 @@
+"""Every `sh` and `python` block of the manual is run, and every link leads somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- tested by (\S+).*?-->\n+)?^```(\w*)\n((?s:.*?))^```", re.MULTILINE)
+
+pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def scripts(page):
+    """Each shell block alone, and each run of Python blocks as one program with those before."""
+    program, pending = "", False
+    for tested_by, language, code in BLOCK.findall(page.read_text()):
+        if tested_by:
+            assert (ROOT / tested_by.split("::")[0]).exists()
+        elif language == "python":
+            program, pending = program + code, True
+        elif language == "sh":
+            if pending:
+                yield [sys.executable, "-c", program]
+                pending = False
+            yield ["bash", "-euo", "pipefail", "-c", code]
+    if pending:
+        yield [sys.executable, "-c", program]
+
+
+def test_the_examples_run(page, tmp_path):
+    data = shutil.ignore_patterns("*.py", "__pycache__")
+    shutil.copytree(ROOT / "piag" / "datasets", tmp_path / "piag" / "datasets", ignore=data)
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for command in scripts(page):
+        done = subprocess.run(
+            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        )
+        assert done.returncode == 0, f"{command[-1]}\n{done.stdout}\n{done.stderr}"
+
+
+def test_the_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", BLOCK.sub("", page.read_text()))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
