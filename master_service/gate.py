@@ -1,4 +1,4 @@
-"""Turns away every call that lacks the token, before any of its messages is read."""
+"""Turns away every call that lacks the token, except for a plain health check."""
 
 import hmac
 import logging
@@ -9,10 +9,12 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 import grpc
+from grpc_health.v1.health_pb2 import HealthCheckResponse
 
 from piag_core.wire.channels import TOKEN_HEADER
 
-_OPEN_TO_ALL = "/grpc.health.v1.Health/"
+_HEALTH_CHECK = "/grpc.health.v1.Health/Check"
+_SERVING: bytes = HealthCheckResponse(status=HealthCheckResponse.SERVING).SerializeToString()
 _LOG_SECONDS = 10
 """A stranger must not be able to fill the log."""
 
@@ -31,10 +33,15 @@ class TokenGate(grpc.aio.ServerInterceptor):
         handler_call_details: grpc.HandlerCallDetails,
     ) -> Any:
         offered = dict(handler_call_details.invocation_metadata).get(TOKEN_HEADER, "")
-        admitted = hmac.compare_digest(str(offered).encode(errors="replace"), self._expected)
-        if admitted or handler_call_details.method.startswith(_OPEN_TO_ALL):
+        if hmac.compare_digest(str(offered).encode(errors="replace"), self._expected):
             return await continuation(handler_call_details)
+        # Both take a stream, and read none of it: a single request could be gigabytes long.
+        if handler_call_details.method == _HEALTH_CHECK:
+            return grpc.stream_unary_rpc_method_handler(self._answer_probe)
         return grpc.stream_stream_rpc_method_handler(self._refuse)
+
+    async def _answer_probe(self, messages: object, context: Any) -> bytes:
+        return _SERVING
 
     async def _refuse(self, messages: object, context: Any) -> None:
         self._refusals[grpc.StatusCode.UNAUTHENTICATED.name] += 1

@@ -29,6 +29,7 @@ from piag_core.wire.options import ListenOptions, MetricsOptions
 
 _RECALL_SECONDS = 5.0
 """How long a job that had finished waits for workers to dismiss; longer than their back-off."""
+_INTERRUPTED = "The job was stopped before it had ended."
 
 log = logging.getLogger(__name__)
 
@@ -123,7 +124,7 @@ class Master:
 
     def interrupt(self) -> None:
         """Have `run` save what there is and return. Safe in a signal handler."""
-        self.halt(Halt("interrupted", "Interrupted."))
+        self.halt(Halt("interrupted", _INTERRUPTED))
 
     def halt(self, cause: Halt | PiagError) -> None:
         """End `run` early, from any thread: with the best model, or else with that error."""
@@ -210,7 +211,7 @@ class Master:
             return
         if time.monotonic() < self._next_checkpoint_at:
             return
-        if fit := self._job.abandon("interrupted", "Interrupted."):
+        if fit := self._job.abandon("interrupted", _INTERRUPTED):
             store.save(self._checkpoint(fit))
             self._audits_saved = audits
             self._next_checkpoint_at = time.monotonic() + self._recovery.checkpoint_interval

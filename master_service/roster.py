@@ -14,7 +14,7 @@ from master_service.seats import Link, Refusal, Seat
 from piag_core.data.description import Description
 from piag_core.optim.exchange import Report, Request
 from piag_core.shard import Plan, Profile
-from piag_core.wire.records import write_record
+from piag_core.wire.records import encodable, write_record
 from piag_core.wire.steps import write_request
 from piag_core.wire.v1.worker_pb2 import Exit, JoinResponse
 
@@ -53,8 +53,9 @@ class Roster:
         names = [seat.name for seat in seats if seat.state == "missing"]
         parts = [f"shard{'s' * (len(names) > 1)} {', '.join(names)}"] if names else []
         if unseen := self.expected - len(seats):
-            here = ", ".join(seat.name for seat in seats if seat.state != "missing") or "none"
-            parts.append(f"{unseen} of {self.expected} shards, never seen (connected: {here})")
+            here = ", ".join(seat.name for seat in seats if seat.state != "missing")
+            aside = f" (connected: {here})" if here else ""
+            parts.append(f"{unseen} of {self.expected} shard(s) to connect{aside}")
         return " and ".join(parts)
 
     # Called by the streams.
@@ -186,7 +187,7 @@ class Roster:
 
     def finish(self, reason: str, *, failed: bool) -> None:
         """Signal EXIT to every worker, and to any that comes later."""
-        message = JoinResponse(exit=Exit(message=reason, failed=failed))
+        message = JoinResponse(exit=Exit(message=encodable(reason), failed=failed))
         with self._lock:
             self._exit_message = message.SerializeToString()
             for seat in self._seats.values():

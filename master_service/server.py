@@ -24,7 +24,7 @@ from piag_core.wire.v1 import operator_pb2_grpc
 _GRACE_SECONDS = 2
 """For the last messages to leave. It is used up only if a peer does not answer."""
 
-# grpc.aio has one poller for the process, which loses wake-ups if several loops share it.
+# grpc.aio has one poller for the process, and several loops would race for its events.
 _loop: asyncio.AbstractEventLoop | None = None
 _loop_lock = threading.Lock()
 

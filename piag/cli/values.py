@@ -55,15 +55,20 @@ def _from_text(text: str, kind: Any) -> object:
         if not text:
             raise ValueError("the path is empty")
         return Path(text)
-    return _number(text, kind) if kind in (int, float) else text
+    if kind is int:
+        return _whole_number(text)
+    return _number(text) if kind is float else text
 
 
-def _number(text: str, kind: type[int] | type[float]) -> float:
+def _number(text: str) -> float:
     try:
-        if kind is float or text.lstrip("-").isdecimal():
-            return kind(text)
-        if float(text).is_integer():
-            return int(float(text))
+        return float(text)
     except ValueError:
-        pass
-    raise ValueError(f"{text!r} is not a {'whole ' * (kind is int)}number")
+        raise ValueError(f"{text!r} is not a number") from None
+
+
+def _whole_number(text: str) -> int:
+    number = _number(text)
+    if not number.is_integer() or abs(number) >= 2**63:
+        raise ValueError(f"{text!r} is not a whole number below 2^63")
+    return int(text) if text.lstrip("-").isdecimal() else int(number)

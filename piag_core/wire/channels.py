@@ -80,6 +80,8 @@ def _shared_settings(keepalive: float) -> list[tuple[str, object]]:
     return [
         ("grpc.max_send_message_length", limits.MAX_MESSAGE_BYTES),
         ("grpc.max_receive_message_length", limits.MAX_MESSAGE_BYTES),
+        # No compression: numbers gain little, and a small message could unpack to a huge one.
+        ("grpc.compression_enabled_algorithms_bitset", 1),
         # gRPC's own threads answer pings, so a long gradient is never taken for a dead peer.
         ("grpc.keepalive_time_ms", _milliseconds(keepalive)),
         ("grpc.keepalive_timeout_ms", _milliseconds(2 * keepalive)),

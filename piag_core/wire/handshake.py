@@ -10,6 +10,7 @@ from piag_core import limits
 from piag_core.data.description import Description, TargetKind
 from piag_core.data.options import ReadOptions
 from piag_core.data.schema import Schema
+from piag_core.errors import InputError
 from piag_core.optim.losses import LOSSES
 from piag_core.shard import Plan, Profile
 from piag_core.wire.arrays import read_indices, read_vector
@@ -28,7 +29,10 @@ def write_describe(reading: ReadOptions, target: TargetKind, message: worker_pb2
         for field in fields(reading)
         if getattr(reading, field.name) != field.default
     }
-    message.read_options = msgspec.json.encode(chosen).decode()
+    try:
+        message.read_options = msgspec.json.encode(chosen).decode()
+    except UnicodeEncodeError as error:
+        raise InputError(f"the option value {error.object!r} is not valid Unicode") from error
     message.target = target
 
 

@@ -60,11 +60,18 @@ def _write_field(value: Any, message: Message, name: str) -> None:
         for item in value:
             write_record(item, getattr(message, name).add())
     elif field.is_repeated:
-        getattr(message, name).extend(value)
+        getattr(message, name).extend(map(encodable, value))
     elif field.message_type:
         write_record(value, getattr(message, name))
     else:
-        setattr(message, name, value)
+        setattr(message, name, encodable(value))
+
+
+def encodable(value: Any) -> Any:
+    """A file's name need not be valid Unicode, but a message's text must be."""
+    if isinstance(value, str) and not value.isascii():
+        return value.encode(errors="replace").decode()
+    return value
 
 
 def _read_field(message: Message, field: Any) -> object:

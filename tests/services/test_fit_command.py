@@ -1,6 +1,7 @@
 """`piag fit`, as a user runs it."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -39,7 +40,9 @@ def test_it_reaches_the_optimum_whatever_proxy_is_set(piag, spambase, tmp_path):
 
 def test_a_path_is_printed_and_drawn_and_its_model_starts_another_fit(piag, spambase, tmp_path):
     summary = piag("fit", spambase, "--l2", 1e-4, "--l1", 1e-3, "--path", 3, "--plot", "path.png")
-    assert "0.001" in summary.ends_with(0).output.partition("status")[0]
+    table = summary.ends_with(0).output.partition("status")[0]
+    l1_values = [float(cell) for cell in re.findall(r"^ *(\d\S*)", table, re.MULTILINE)]
+    assert (len(l1_values), l1_values[-1]) == (3, 1e-3)
     assert (tmp_path / "path.png").read_bytes().startswith(b"\x89PNG")
     warm = piag("fit", spambase, *SPAMBASE_JOB, "--warm-start", "model.json", "--json").result()
     assert warm["objective"] == pytest.approx(SPAMBASE_OPTIMUM, rel=1e-6)

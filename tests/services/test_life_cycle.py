@@ -74,7 +74,7 @@ def test_two_of_three_workers_fail_the_job_at_the_deadline_and_say_what_is_missi
     problem, port = Quadratic(3), free_port()
     master = services.master(problem.job(), 3, deadline=1.5, metrics_port=port)
     workers = [services.worker(problem.shard(name), name, master.address) for name in "ab"]
-    with pytest.raises(PiagError, match=r"1 of 3 shards, never seen \(connected: a, b\)"):
+    with pytest.raises(PiagError, match=r"1 of 3 shard\(s\) to connect \(connected: a, b\)"):
         master.result()
     assert scrape(port)["piag_job_state failed"] == 1
     with pytest.raises(PiagError, match="the job failed"):

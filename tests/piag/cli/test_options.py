@@ -99,6 +99,8 @@ def test_what_kubernetes_injects_is_not_taken_for_an_option():
         ("fit a.svm --l1 much", "--l1: 'much' is not a number"),
         ("fit a.svm --l1 nan", "--l1 must be a finite number"),
         ("fit a.svm --max-steps 1.5", "is not a whole number"),
+        ("fit a.svm --seed 1e30", "is not a whole number below"),
+        ("master --shards 1 --label \udcff", "is not valid Unicode"),
         ("fit a.svm --loss hinge", "'hinge' is not one of logistic"),
         ("fit a.svm --workers 0", "--workers must be from 1"),
         ("fit a.svm --threads 0", "--threads must be"),

@@ -69,6 +69,10 @@ def test_zero_empty_and_absent_stay_apart(value):
     assert received(value) == value
 
 
+def test_a_file_name_that_is_not_unicode_does_not_stop_a_description():
+    assert received(replace(DESCRIPTION, warnings=("caf\udce9.csv",))).warnings == ("caf?.csv",)
+
+
 def test_a_profile_arrives_whole():
     for profile in (PROFILE, replace(PROFILE, hessian_cost=0.0, lipschitz=2.0)):
         np.testing.assert_equal(vars(received(profile)), vars(profile))
