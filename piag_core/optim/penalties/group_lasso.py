@@ -67,6 +67,7 @@ class GroupLasso(Penalty):
         return x
 
 
+@np.errstate(over="ignore", invalid="ignore")  # The caller reports iterates that have diverged.
 def _solve_norms(pull: Vector, curvature: Vector, group: Indices) -> Vector:
     """For each group, the r > 0 at which the norm of pull/(curvature·r + 1) is 1.
 

@@ -36,7 +36,8 @@ def _objective(spec, features, labels, x, intercept):
 
 def optimum(spec, features, labels):
     intercept = cp.Variable() if spec.intercept else 0
-    return minimum(*_objective(spec, features, labels, cp.Variable(FEATURES), intercept))
+    x = cp.Variable(FEATURES) / np.maximum(features.std(axis=0), 1)
+    return minimum(*_objective(spec, features, labels, x, intercept))
 
 
 def objective_of(fit, features, labels):

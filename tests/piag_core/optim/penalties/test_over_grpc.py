@@ -31,6 +31,7 @@ def fit(folder, *arguments):
         ("l1-ball-l2-non-negative", "--l1-ball 0.7 --l2 0.3 --non-negative --method lbfgs"),
         ("groups-l1", "--group-lasso 0.08 --groups 1,1,1,2,2,3,4,4 --l1 0.05 --method secant"),
     ],
+    ids=["piag", "lbfgs", "secant"],
 )
 def test_each_method_reaches_the_optimum_that_cvxpy_finds(tmp_path, name, flags):
     features, labels = rows("squared")
