@@ -24,6 +24,7 @@ from benchmarks.search import Attempt, loosest
 
 SPARK, SAGA, GLUM = "Spark MLlib", "SAGA", "glum"
 SKGLM = ("skglm ProxNewton", "skglm AndersonCD")
+_EXIT_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -170,5 +171,16 @@ class Contest:
                 reply()
                 yield _Process(attempt, started - began, time.perf_counter() - started)
             finally:
-                with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGTERM)  # The group holds Spark's JVM too.
+                _end_group(process)
+
+
+def _end_group(leader: subprocess.Popen) -> None:
+    """Spark's JVM outlives its Python process, and must not share the cores with the next run."""
+    with suppress(ProcessLookupError):
+        os.killpg(leader.pid, signal.SIGTERM)
+        leader.wait()
+        deadline = time.monotonic() + _EXIT_SECONDS
+        while time.monotonic() < deadline:
+            os.killpg(leader.pid, 0)
+            time.sleep(0.05)
+        os.killpg(leader.pid, signal.SIGKILL)

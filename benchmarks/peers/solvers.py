@@ -9,8 +9,6 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.peers.arrays import by_column, read
 
 _NEVER = 1e-14
@@ -133,7 +131,7 @@ class Spark(Peer):
             tol=0.0,
         ).fit(self._rows)
         history = model.summary.objectiveHistory[1:]
-        return np.asarray(model.coefficients.toarray()), model.intercept, history
+        return model.coefficients.toArray(), model.intercept, history
 
 
 PEERS = {
