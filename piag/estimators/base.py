@@ -80,7 +80,7 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
         except InputError as error:
             raise InputError(without_flags(str(error))) from None
         self._last_fit = fit
-        self.model_ = Model(self._named(fit))
+        self.model_ = Model(self._named(fit, getattr(y, "name", None)))
         for warning in fit.warnings:
             warnings.warn(without_flags(warning), stacklevel=2)
         if fit.outcome.status != "converged":
@@ -140,8 +140,8 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
         return tags
 
     @abstractmethod
-    def _encode(self, y: NDArray[Any]) -> Vector:
-        """The labels as the numbers that the job sees."""
+    def _encode(self, y: NDArray[Any]) -> NDArray[Any]:
+        """The labels as the floats or the strings that a job takes."""
 
     def _sample(
         self, X: Any, y: ArrayLike, weights: ArrayLike | None, offsets: ArrayLike | None
@@ -188,12 +188,14 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
     def _start(self) -> Fit | None:
         return None
 
-    def _named(self, fit: Fit) -> Fit:
-        """`fit` in the user's own terms, where the job saw only positions."""
+    def _named(self, fit: Fit, label: object) -> Fit:
+        """`fit` with a data frame's column names, where the job saw only positions."""
         if not hasattr(self, "feature_names_in_"):
             return fit
         columns = tuple(ColumnCoding(str(name)) for name in self.feature_names_in_)
-        return replace(fit, schema=replace(fit.schema, kind="table", columns=columns))
+        name = label if isinstance(label, str) and label not in self.feature_names_in_ else None
+        schema = replace(fit.schema, kind="table", columns=columns, label_name=name)
+        return replace(fit, schema=schema)
 
     def _scores(self, X: Any, offset: ArrayLike | None) -> NDArray[np.float64]:
         check_is_fitted(self)

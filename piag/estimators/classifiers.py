@@ -1,7 +1,6 @@
 """Logistic regression and the linear support vector classifier."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,17 +11,16 @@ from sklearn.utils.multiclass import check_classification_targets
 from piag.estimators.base import FixedPenalty, LinearEstimator
 from piag.estimators.cross_validation import CrossValidated
 from piag.estimators.parameters import with_parameters
-from piag_core.arrays import Matrix, Vector
+from piag_core.arrays import Matrix
 from piag_core.data.description import Label
 from piag_core.data.labels import spell
 from piag_core.errors import InputError
-from piag_core.job.result import Fit
 from piag_core.model.links import best_class, log_probabilities
 
 
 @with_parameters
 class Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
-    """Labels of any type. The job sees their positions in `classes_`.
+    """Labels that name classes.
 
     Parameters
     ----------
@@ -40,28 +38,19 @@ class Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         positions = best_class(self._scores(X, offset))
         return self.classes_[positions]
 
-    def _encode(self, y: NDArray[Any]) -> Vector:
+    def _encode(self, y: NDArray[Any]) -> NDArray[Any]:
         check_classification_targets(y)
         self.classes_: NDArray[Any]
         self.classes_, positions = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2:
             raise InputError(f"y holds only one class, {self.classes_[0]}; at least two are needed")
-        return positions.astype(np.float64)
+        return np.array(_as_stored(self.classes_.tolist()))[positions]
 
     def _options(self) -> dict[str, Any]:
         weights = self.class_weight
         if isinstance(weights, Mapping):
-            weights = _by_position(weights, self.classes_.tolist())
+            weights = _by_stored_label(weights, self.classes_.tolist())
         return super()._options() | {"class_weight": weights}
-
-    def _named(self, fit: Fit) -> Fit:
-        fit = super()._named(fit)
-        labels = _as_stored(self.classes_.tolist())
-        spec = fit.spec
-        if isinstance(spec.class_weight, dict):
-            by_name = dict(zip(map(spell, labels), spec.class_weight.values(), strict=True))
-            spec = replace(spec, class_weight=by_name)
-        return replace(fit, spec=spec, schema=replace(fit.schema, classes=labels))
 
 
 class Logistic(Classifier):
@@ -108,16 +97,22 @@ class LinearSVC(Classifier, FixedPenalty):
         return super()._options() | {"loss": "squared-hinge"}
 
 
-def _by_position(weights: Mapping[Any, float], classes: list[Any]) -> dict[str, float]:
+def _as_stored(classes: list[Any]) -> list[Label]:
+    """Labels as a job and its model file hold them: floats where that loses nothing, else text."""
+    if all(type(label) in (int, float) and float(label) == label for label in classes):
+        return [float(label) for label in classes]
+    texts = [str(label) for label in classes]
+    if texts != sorted(set(texts)):  # The job's order of the classes must be that of `classes_`.
+        raise InputError(
+            "these labels fit no float, and sort differently as text; pass them as str"
+        )
+    return [*texts]
+
+
+def _by_stored_label(weights: Mapping[Any, float], classes: list[Any]) -> dict[str, float]:
     # A fold may lack a rare class, so a spare label is an error only beside a missing one.
     spare = [label for label in weights if label not in classes]
     if spare and any(label not in weights for label in classes):
         raise InputError(f"class_weight names {spare[0]!r}, but the classes are {classes}")
-    return {str(position): weights.get(label, 1.0) for position, label in enumerate(classes)}
-
-
-def _as_stored(classes: list[Any]) -> tuple[Label, ...]:
-    """Labels as a model file holds them: numbers where that loses nothing, else text."""
-    if all(type(label) in (int, float) and float(label) == label for label in classes):
-        return tuple(map(float, classes))
-    return tuple(map(str, classes))
+    pairs = zip(classes, _as_stored(classes), strict=True)
+    return {spell(stored): weights[label] for label, stored in pairs if label in weights}

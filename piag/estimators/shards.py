@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from piag_core.arrays import Indices, Vector
 from piag_core.cpus import available_cpus
@@ -26,7 +27,7 @@ class Sample:
     """The checked arguments of `fit`."""
 
     features: Features
-    labels: Vector
+    labels: NDArray[Any]
     weights: Vector | None
     offsets: Vector | None
     folds: Indices | None = None

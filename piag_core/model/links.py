@@ -29,4 +29,5 @@ def expected_value(loss: LossName, scores: Vector) -> Vector:
     if loss != "poisson":
         return scores
     with np.errstate(over="ignore"):
-        return np.exp(scores)
+        rates: Vector = np.exp(scores)
+    return rates

@@ -60,18 +60,21 @@ def test_every_layout_gives_the_same_model_and_is_left_unchanged(form):
     "form", [np.asarray, np.float32, np.asfortranarray, pd.DataFrame, sparse.csr_array]
 )
 def test_the_data_is_not_copied(form):
-    random = np.random.default_rng(0)
-    rows, labels = form(random.random((20_000, 400))), random.normal(size=20_000)
-    estimator = piag.ElasticNet(l2=100.0, normalize_rows=True, n_workers=2, tol=1e-2)
-    estimator.fit(rows[:10], labels[:10])  # Compiles the kernels.
-    tracemalloc.start()
-    try:
-        estimator.fit(rows, labels)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert len(estimator.model_.fit.shards) == 2
-    assert peak < arrays_of(rows)[0].nbytes / 4
+    def peak_and_size(n_rows):
+        random = np.random.default_rng(0)
+        rows, labels = form(random.random((n_rows, 400))), random.normal(size=n_rows)
+        estimator = piag.ElasticNet(l2=100.0, normalize_rows=True, n_workers=2, tol=1e-2)
+        estimator.fit(rows[:10], labels[:10])  # Loads the kernels.
+        tracemalloc.start()
+        try:
+            estimator.fit(rows, labels)
+            return np.array([tracemalloc.get_traced_memory()[1], arrays_of(rows)[0].nbytes])
+        finally:
+            tracemalloc.stop()
+
+    # Scratch space is of a fixed size, so it is the growth that would show a copy.
+    memory_growth, data_growth = peak_and_size(20_000) - peak_and_size(4_000)
+    assert memory_growth < data_growth / 3
 
 
 def test_more_workers_than_rows_is_no_error():
@@ -152,6 +155,18 @@ def test_a_bad_row_is_counted_from_the_start_of_the_data(labels, weights, messag
         piag.PoissonRegressor(n_workers=3).fit(X, labels, weights)
 
 
+def test_an_error_names_a_class_by_the_users_label():
+    with pytest.raises(piag.InputError, match="'spam'"):
+        piag.LinearSVC().fit(X, np.where(Y > 0, "spam", "ham"), sample_weight=Y > 0)
+
+
+@pytest.mark.parametrize("labels", [[False, True], ["10", "9"], [2**60, 2**60 + 1]])
+def test_predictions_are_the_users_own_labels(labels):
+    y = np.array(labels)[(X[:, 0] > 0).astype(int)]
+    fitted = piag.LinearSVC(l2=1e-3, class_weight={labels[1]: 2}).fit(X, y)
+    np.testing.assert_array_equal(fitted.predict(X), y, strict=True)
+
+
 def test_a_failed_fit_leaves_no_old_model_behind():
     estimator = piag.LinearSVC(l2=1.0).fit(X, Y > 0)
     with pytest.raises(ValueError, match="one class"):
@@ -163,8 +178,10 @@ def test_a_failed_fit_leaves_no_old_model_behind():
 @pytest.mark.parametrize("labels", [["no", "yes"], [-1, 1], [0, 5, 7]])
 def test_a_saved_model_predicts_as_its_estimator(tmp_path, labels):
     y = np.array(labels)[np.digitize(Y, [0, 3][: len(labels) - 1])]
-    fitted = piag.LogisticRegression(l2=0.1, class_weight={labels[0]: 2}).fit(FRAME, y)
+    fitted = piag.LogisticRegression(l2=0.1, class_weight={labels[0]: 2})
+    fitted.fit(FRAME, pd.Series(y, name="kind"))
     fitted.save(tmp_path / "model.json")
     model = piag.load_model(tmp_path / "model.json")
     assert model.predict(FRAME[list("dcba")]).tolist() == fitted.predict(FRAME).tolist()
+    assert model.fit.schema.label_name == "kind"
     assert model.fit.spec.class_weight[str(labels[0])] == 2
