@@ -103,12 +103,16 @@ class Auditor:
 
     def certificate(self) -> Certificate:
         """What is proved of the best point."""
-        gap = self._gap(self.best) if self.best else math.inf
-        finite_gap = gap if math.isfinite(gap) else None
-        if self._has_gap or (self.best and self._at_floor(self.best)):
-            lower = self._lower if math.isfinite(self._lower) else None
-            return Certificate("duality_gap", finite_gap, self._tol, lower)
-        return Certificate("residual", finite_gap, self._tol)
+        best = self.best
+        gap = self._gap(best) if best else math.inf
+        if best is None or not (self._has_gap or self._at_floor(best)):
+            return Certificate("residual", gap if math.isfinite(gap) else None, self._tol)
+        if gap > self._tol and best.objective:
+            # Shown as a share of the objective, since the bound is often zero for a long time.
+            gap = (best.objective - self._lower) / abs(best.objective)
+        return Certificate(
+            "duality_gap", gap if math.isfinite(gap) else None, self._tol, self._lower
+        )
 
     def _raise_lower_bound(self, audit: Audit, best: Audit) -> float:
         """Use an audit's evidence, and return its gap apart from the free coordinates."""
@@ -169,7 +173,7 @@ class Auditor:
         elif self._fruitless > _FRUITLESS_AUDITS + 3 * len(self._free) * self._has_cuts:
             self.give_up()
         nonzeros = np.count_nonzero(best.point[: len(best.point) - self._problem.n_intercepts])
-        self._progress.audited(best.objective, gap if math.isfinite(gap) else None, int(nonzeros))
+        self._progress.audited(best.objective, self.certificate().gap, int(nonzeros))
 
     def _separates(self, audit: Audit) -> bool:
         """Whether every row is classified right, and nothing stops the point from growing."""
