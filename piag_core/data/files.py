@@ -48,7 +48,8 @@ class TableBatch:
     """Consecutive rows, of the columns that were asked for."""
 
     places: Indices
-    columns: Sequence[Cells]
+    columns: Sequence[Cells] | NDArray[Any]
+    """A matrix, with a row for each column, spares numbers the work of going column by column."""
 
 
 class DataFile(ABC):
@@ -79,6 +80,8 @@ class TableFile(DataFile):
     header: Sequence[str] | None = None
     """The columns' names, if the file has any. A column named "" is left out."""
     n_columns: int
+    last_is_blank: bool = False
+    """Every line ends in a delimiter, as far as can be seen, which makes one column too many."""
     decimal: str = "."
     """The decimal mark of numbers that come as text."""
     warnings: tuple[str, ...] = ()

@@ -30,6 +30,7 @@ class Dialect:
     first_line: int = 0
     """The lines before the first row."""
     warnings: tuple[str, ...] = ()
+    last_is_blank: bool = False
 
 
 def sniff(name: str, head: str, options: ReadOptions) -> Dialect:
@@ -45,7 +46,11 @@ def sniff(name: str, head: str, options: ReadOptions) -> Dialect:
     start = find_header(name, sample, width, options.header)
     rows = [record for record in sample if record.line >= start.first_line]
     decimal = options.decimal or _decimal(name, rows, delimiter)
-    return Dialect(delimiter, decimal, width, start.header, start.first_line, start.warnings)
+    blank = start.header is None and not any(row.cells[-1] for row in rows)
+    notes = (f"{name}: the last column is empty, and was left out",) if blank else ()
+    return Dialect(
+        delimiter, decimal, width, start.header, start.first_line, start.warnings + notes, blank
+    )
 
 
 def _sample(head: str, delimiter: str) -> list[Record]:

@@ -40,13 +40,17 @@ class CsvFile(TableFile):
         self._dialect = dialect = sniff(self.name, self._text.head(), options)
         self.header, self.n_columns = dialect.header, dialect.n_columns
         self.decimal, self.warnings = dialect.decimal, dialect.warnings
+        self.last_is_blank = dialect.last_is_blank
 
     def batches(
         self, part: Part, columns: Sequence[int], as_text: set[int]
     ) -> Iterator[TableBatch]:
         self._spans = []
         for offset, text in self._whole_records():
-            start, stop = (self._record_end(text, 0, cut) for cut in share(len(text), part))
+            start, stop = (
+                cut if cut == len(text) else self._record_end(text, cut)
+                for cut in share(len(text), part)
+            )
             if not text[start:stop].strip():
                 continue
             self._spans.append((offset + start, offset + stop))
@@ -75,12 +79,12 @@ class CsvFile(TableFile):
             if not pending:
                 offset = block.offset + len(block.text) - len(text)
             pending += text
-            if len(pending) >= BATCH_BYTES and (end := self._record_end(pending, 0, len(pending))):
+            if len(pending) >= BATCH_BYTES and (end := self._record_end(pending, len(pending))):
                 yield Block(offset, pending[:end])
                 offset, pending = offset + end, pending[end:]
             if len(pending) > BATCH_BYTES + limits.MAX_LINE_BYTES:
                 break
-        end = self._record_end(pending, 0, len(pending))
+        end = self._record_end(pending, len(pending))
         if end < len(pending):
             raise InputError(
                 f"{self._text.locate(offset + end)}: a quote opens in this row and does not close; "
@@ -88,8 +92,8 @@ class CsvFile(TableFile):
             )
         yield Block(offset, pending)
 
-    def _record_end(self, text: bytes, start: int, stop: int) -> int:
-        return last_record_end(text, start, stop, self._dialect.delimiter)
+    def _record_end(self, text: bytes, stop: int) -> int:
+        return last_record_end(text, stop, self._dialect.delimiter)
 
     def _parse(self, block: Block) -> Any:
         delimiter = self._dialect.delimiter

@@ -35,12 +35,12 @@ def squeeze(text: str, delimiter: str) -> str:
     return _SPARE_SPACES.sub(r"\1\2", text) if delimiter == " " else text
 
 
-def last_record_end(text: bytes, start: int, stop: int, delimiter: str) -> int:
-    """The end of the last whole record in `text[start:stop]`, or `start` if there is none."""
-    if text.find(b'"', start, stop) < 0:
-        return max(start, text.rfind(b"\n", start, stop) + 1)
-    match = _whole_records(delimiter).match(text, start, stop)
-    return match.end() if match else start
+def last_record_end(text: bytes, stop: int, delimiter: str) -> int:
+    """The end of the last whole record in `text[:stop]`, or 0 if there is none."""
+    if text.find(b'"', 0, stop) < 0:
+        return text.rfind(b"\n", 0, stop) + 1
+    match = _whole_records(delimiter).match(text, 0, stop)
+    return match.end() if match else 0
 
 
 @cache

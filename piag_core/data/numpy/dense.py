@@ -13,6 +13,8 @@ from piag_core.data.slices import Part, row_slices
 from piag_core.data.tables.layout import numbered
 from piag_core.errors import InputError
 
+_NUMERIC = "biuf"
+
 
 class DenseFile(TableFile):
     """The columns of a matrix or the fields of a record array, and then some named vectors."""
@@ -44,10 +46,12 @@ class DenseFile(TableFile):
 
         readers = [array.blocks(slices()) for array in (self._matrix, *self._vectors)]
         for rows, block, *vectors in zip(slices(), *readers, strict=True):
-            fields = block.dtype.names
-            found = [*([block[field] for field in fields] if fields else block.T), *vectors]
-            cells = [cells_of(found[position], self.name) for position in columns]
-            yield TableBatch(np.arange(rows.start, rows.stop), cells)
+            places, fields = np.arange(rows.start, rows.stop), block.dtype.names
+            if all(array.dtype.kind in _NUMERIC for array in (block, *vectors)):
+                yield TableBatch(places, np.column_stack([block, *vectors]).take(columns, 1).T)
+            else:
+                found = [*([block[field] for field in fields] if fields else block.T), *vectors]
+                yield TableBatch(places, [cells_of(found[at], self.name) for at in columns])
 
 
 def is_vector(array: StoredArray) -> bool:
@@ -64,7 +68,7 @@ def require_one_per_row(array: StoredArray, n_rows: int) -> None:
 
 def cells_of(column: NDArray[Any], source: str) -> Cells:
     """A vector, or a matrix of one column, of numbers or of strings."""
-    if column.dtype.kind not in "biufSU" or column.size != len(column):
+    if column.dtype.kind not in _NUMERIC + "SU" or column.size != len(column):
         raise InputError(f"{source}: holds {column.dtype}, which is neither real numbers nor text")
     column = column.reshape(-1) if column.ndim > 1 else column
     if column.dtype.kind == "S":

@@ -46,6 +46,10 @@ class Column:
         self._name_level = name_level
 
     @property
+    def is_numeric(self) -> bool:
+        return "numeric" in self.first
+
+    @property
     def is_text(self) -> bool:
         return "text" in self.first
 
@@ -66,7 +70,7 @@ class Column:
         return meanings.take(cells.codes)
 
     def _read_numbers(self, numbers: Vector, file: TableFile, places: Indices) -> Vector:
-        if "numeric" not in self.first and not np.isnan(numbers).all():
+        if not self.is_numeric and not np.isnan(numbers).all():
             row = int(np.argmin(np.isnan(numbers)))
             self._saw("numeric", Sighting(file, places[row], spell(float(numbers[row]))))
         return numbers

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from piag_core.arrays import Indices, Mask, Matrix, Vector
-from piag_core.data.files import TableFile
+from piag_core.data.files import TableBatch, TableFile
 from piag_core.data.growing import GrowingArray
 from piag_core.data.labels import Labels
 from piag_core.data.options import ReadOptions
@@ -34,7 +34,7 @@ class Grid:
         self.features = features
         self.extras = extras
         self.places = Places()
-        self.sums = np.zeros(len(features))
+        self._sums = np.zeros(len(features))
         self.gaps = np.zeros(len(features), np.int64)
         self._columns = [*features, *extras.values()]
         self._missing = options.missing
@@ -51,6 +51,15 @@ class Grid:
     def kept(self) -> Mask:
         """For each row that was read, whether it is in the grid."""
         return self._kept.view()
+
+    def mean(self, position: int) -> float:
+        """Of the values that a numeric feature column holds."""
+        if not math.isfinite(self._sums[position]):
+            name = quote(self.features[position].name)
+            raise InputError(
+                f"the values in the column {name} are too large to add up; rescale them"
+            )
+        return float(self._sums[position] / (len(self.places) - self.gaps[position]))
 
     def levels(self, position: int) -> dict[str, int]:
         """A feature column's words, and the first row of each. Dropped rows do not count."""
@@ -85,11 +94,17 @@ class Grid:
         pairs = zip(positions, self._columns, strict=True)
         as_text = {position for position, column in pairs if column.required_kind == "text"}
         for batch in file.batches(part, positions, as_text):
-            by_column = np.empty((len(positions), len(batch.places)))
-            for target, column, cells in zip(by_column, self._columns, batch.columns, strict=True):
-                target[:] = column.read(cells, file, batch.places)
-            self._append(by_column.T, file, batch.places)
+            self._append(self._floats(batch, file), file, batch.places)
 
+    def _floats(self, batch: TableBatch, file: TableFile) -> Matrix:
+        if isinstance(batch.columns, np.ndarray) and all(c.is_numeric for c in self._columns):
+            return batch.columns.T.astype(np.float64, copy=False)
+        by_column = np.empty((len(self._columns), len(batch.places)))
+        for target, column, cells in zip(by_column, self._columns, batch.columns, strict=True):
+            target[:] = column.read(cells, file, batch.places)
+        return by_column.T
+
+    @np.errstate(over="ignore", invalid="ignore")  # `mean` refuses a sum that has overflowed.
     def _append(self, block: Matrix, file: TableFile, places: Indices) -> None:
         n_features = len(self.features)
         kept = np.ones(len(block), np.bool_)
@@ -98,9 +113,9 @@ class Grid:
             kept = self._screen(block, file, places)
             block, places = block[kept], places[kept]
             self.gaps += np.isnan(block[:, :n_features]).sum(axis=0)
-            self.sums += np.nansum(block[:, :n_features], axis=0)
+            self._sums += np.nansum(block[:, :n_features], axis=0)
         else:
-            self.sums += block[:, :n_features].sum(axis=0)
+            self._sums += block[:, :n_features].sum(axis=0)
         self._kept.extend(kept)
         self.places.extend(file, places)
         self._cells.extend(block[:, :n_features])

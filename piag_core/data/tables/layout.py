@@ -102,7 +102,7 @@ def numbered(count: int) -> list[str]:
 
 def layout_for_fit(file: TableFile, options: ReadOptions) -> Layout:
     """The label is by default the last column that has no other use."""
-    columns = _Names(file, file.header or numbered(file.n_columns))
+    columns = _Names(file, file.header or numbered(file.n_columns - file.last_is_blank))
     ignored = {columns.require(reference, "ignore") for reference in options.ignore}
     label = columns.optional(options.label, "label")
     weight = columns.optional(options.weight, "weight")
@@ -180,7 +180,7 @@ def _as_fitted(file: TableFile, schema: Schema, options: ReadOptions) -> list[st
         names = [*names[: -1 - len(beside)], label]
     if file.n_columns == len(names) - 1:
         names.remove(label)
-    elif file.n_columns != len(names):
+    elif len(names) not in (file.n_columns, file.n_columns - file.last_is_blank):
         raise InputError(
             f"{file.name}: there are {file.n_columns:,} columns; the model has no column names, "
             "and needs "

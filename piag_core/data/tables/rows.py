@@ -20,6 +20,7 @@ from piag_core.errors import InputError
 
 _ID_NAME = re.compile(r"(?i:(?:.*[\s_.-])?id|index|row|unnamed: 0)|.*[a-z](?:Id|ID)")
 _DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}(?:$| )")
+_MAX_WARNINGS = 20
 _ID_MIN_ROWS = 10
 _ID_DISTINCT_SHARE = 0.9
 
@@ -44,6 +45,9 @@ class TableRows:
         words = [(column.name, list(column.codes)) for column in grid.features]
         counts = labels.count(target)
         columns = tuple(self._describe_column(at) for at in range(len(grid.features)))
+        warnings = [*grid.warnings(), *self._column_warnings(columns), *self._file_warnings]
+        if len(warnings) > _MAX_WARNINGS:
+            warnings[_MAX_WARNINGS:] = [f"and {len(warnings) - _MAX_WARNINGS:,} more warnings"]
         return Description(
             kind="table",
             rows=len(grid.places),
@@ -51,7 +55,7 @@ class TableRows:
             labels=counts,
             label_name=self._label_name,
             columns=columns,
-            warnings=(*self._file_warnings, *grid.warnings(), *self._column_warnings(columns)),
+            warnings=tuple(warnings),
         )
 
     def encode(self, schema: Schema) -> Dataset:
@@ -66,8 +70,7 @@ class TableRows:
         if not present:
             return ColumnDescription(column.name, "empty", 0, missing)
         if not column.is_text:
-            mean = float(grid.sums[position] / present)
-            return ColumnDescription(column.name, "numeric", present, missing, mean)
+            return ColumnDescription(column.name, "numeric", present, missing, grid.mean(position))
         levels = grid.levels(position)
         place = grid.places.locate(next(iter(levels.values())))
         return ColumnDescription(column.name, "text", present, missing, 0.0, tuple(levels), place)

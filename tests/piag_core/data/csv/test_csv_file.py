@@ -39,6 +39,7 @@ SAVED = {
     "delimiter at row ends": HEADER + BODY.replace("\n", ",\n"),
     "unnamed index": "," + HEADER + "".join(f"{n},{r}\n" for n, r in enumerate(BODY.split())),
     "no header": BODY,
+    "no header and a delimiter at line ends": BODY.replace("\n", ",\n"),
     "no header and decimal commas": EUROPEAN.partition("\n")[2],
 }
 

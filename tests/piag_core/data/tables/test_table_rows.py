@@ -37,6 +37,7 @@ def test_columns_are_chosen_by_name_or_position(write, options):
         ("a,w,y\n1,heavy,0\n", {"weight": "w"}, "line 2: the column 'w' must hold numbers"),
         ("a,y\n1,0\n1e39,1\n", {"float32": True}, "line 3: .*--float32"),
         ("a,y\n1,0\n1,1\n1,2\n", {}, "line 4: a third label.*the column 'y'; --label"),
+        ("a,y\n1e308,0\n1e308,1\n", {}, "'a' are too large to add up"),
         ("a,y\n?,0\n", {"missing": "drop"}, "no rows: 1 of 1 rows were left out"),
     ],
 )
