@@ -66,7 +66,8 @@ def run_sections(bench: Bench, names: list[str]) -> None:
             findings = SECTIONS[name](bench)
         except Exception as error:  # The other sections are still worth having.
             print(error if isinstance(error, BenchmarkError) else traceback.format_exc())
-            findings = Findings([Row(name, f"failed: {' '.join(str(error).split())}", met=False)])
+            cause = str(error).strip().rpartition("\n")[-1] or type(error).__name__
+            findings = Findings([Row(name, f"failed: {cause}", met=False)])
         circumstances = shared | {"scale": bench.scale, "seconds": time.perf_counter() - start}
         results.merge(bench.out / "results.json", name, findings, circumstances)
         print(

@@ -17,13 +17,15 @@ import piag
 from benchmarks.bench import ROOT, Bench
 from benchmarks.datasets import Dataset
 from benchmarks.judge import Judge, Problem
-from benchmarks.machine import median_run
+from benchmarks.machine import LONG_SECONDS, median_run
 from benchmarks.peers.arrays import read
 from benchmarks.results import BenchmarkError
 from benchmarks.search import Attempt, loosest
 
 SPARK, SAGA, GLUM = "Spark MLlib", "SAGA", "glum"
 SKGLM = ("skglm ProxNewton", "skglm AndersonCD")
+_JVM_WARM_UP = 20
+"""Iterations. One warms the others up, but the JVM compiles only what it has run often."""
 _EXIT_SECONDS = 5
 
 
@@ -95,11 +97,15 @@ class Contest:
         with self._process(name, self.dataset.path if name == SPARK else self._parsed) as process:
 
             def attempt(iterations: int) -> Attempt:
-                made = attempts[iterations] = process.attempt(iterations)
+                made = process.attempt(iterations)
+                if not made.reached and cap_seconds <= made.seconds < LONG_SECONDS:
+                    # This time may become a lower bound, which a disturbance would inflate.
+                    made = min(made, process.attempt(iterations), key=lambda run: run.seconds)
+                attempts[iterations] = made
                 print(f"  {name}, {iterations} iterations: {made.seconds:.3g} s, {made.error:.1e}")
                 return made
 
-            process.attempt(1)  # The warm-up.
+            process.attempt(_JVM_WARM_UP if name == SPARK else 1)
             best = loosest(attempt, cap_seconds, guess)
             if best.reached:
                 count = best.iterations

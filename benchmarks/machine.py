@@ -10,6 +10,9 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
+LONG_SECONDS = 30
+"""A run this long is not repeated."""
+
 
 @contextmanager
 def on_cores(count: int) -> Iterator[None]:
@@ -32,9 +35,9 @@ def description() -> str:
 
 
 def median_run(run: Callable[[], T], seconds: Callable[[T], float], first: T | None = None) -> T:
-    """The median of five short runs, or of three longer ones. A long run stands alone."""
+    """The median of five short runs, or of three longer ones."""
     runs = [run() if first is None else first]
-    count = 5 if seconds(runs[0]) < 1 else 3 if seconds(runs[0]) < 30 else 1
+    count = 5 if seconds(runs[0]) < 1 else 3 if seconds(runs[0]) < LONG_SECONDS else 1
     runs += [run() for _ in range(count - 1)]
     return sorted(runs, key=seconds)[count // 2]
 

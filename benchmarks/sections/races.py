@@ -31,7 +31,8 @@ def at_paper_size(bench: Bench) -> Findings:
     contest = Contest(bench, bench.data.paper("rcv1"), RCV1)
     ours, findings, peers = _over_grpc(bench, contest), Findings(), []
     for name, target in ((SPARK, 8), (SAGA, 10), (skglm, 10)):
-        peers.append(contest.peer(name, bench.peer_cap_seconds, guess=on_slice[name].iterations))
+        guess = on_slice[name].iterations if on_slice[name].reached else 0
+        peers.append(contest.peer(name, bench.peer_cap_seconds, guess))
         what = f"solve on {contest.dataset.title} over gRPC, against {name}"
         findings.rows.append(_lead(what, ours, peers[-1], target))
     _add_details(findings, bench, contest, [ours, *peers])
