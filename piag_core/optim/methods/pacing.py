@@ -29,11 +29,12 @@ class Pacing:
         """Whether to audit the iterate that answers the shards in `delays`.
 
         An audit starts as the slowest shard is given new work. That shard then loses nothing to
-        it, and the others have time to spare.
+        it, and the others have time to spare. When all are answered at once, it costs nothing.
         """
         self._delays[list(delays)] = list(delays.values())
         overdue = self._since_audit >= _PASSES_BETWEEN_AUDITS * self._n_shards
-        due = (promising or overdue) and 2 * max(delays.values()) >= self._delays.max()
+        free = len(delays) == self._n_shards
+        due = free or (promising or overdue) and 2 * max(delays.values()) >= self._delays.max()
         if due:
             self._since_audit = 0
         return bool(due)
