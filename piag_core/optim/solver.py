@@ -62,8 +62,10 @@ class Solver:
             problem = replace(problem, hessian_cost=None)
         if self._method is None:
             self._method = METHODS[self._choose(problem)](options, progress)
-        known = self._auditor.best if self._auditor else None
+        earlier, known = self._auditor, self._auditor.best if self._auditor else None
         self._auditor = Auditor(problem, options.tol if tol is None else tol, progress)
+        if earlier:
+            self._auditor.inherit(earlier)
         last_step = progress.steps + options.max_steps - steps_made
         steps = self._method.minimise(problem, self._auditor, last_step, known)
         try:

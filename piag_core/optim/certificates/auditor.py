@@ -6,7 +6,7 @@ import numpy as np
 
 from piag_core.arrays import Vector
 from piag_core.optim.certificates.audit import Audit, OpenAudit
-from piag_core.optim.certificates.cuts import Cuts, cut_at
+from piag_core.optim.certificates.cuts import Cut, Cuts, cut_at
 from piag_core.optim.certificates.probes import Probes
 from piag_core.optim.outcome import Certificate, Status
 from piag_core.optim.problem import Problem
@@ -34,6 +34,8 @@ class Auditor:
         )
         self._has_gap = self._has_cuts or problem.strong_convexity > 0
         self._cuts = Cuts(len(self._free))
+        self._steepest: dict[bool, Audit] = {}
+        self._inherited = False
         self._probes = Probes(self._free, problem.metric)
         self._lower = 0.0 if problem.non_negative else -math.inf
         self._scale = problem.objective_scale
@@ -42,6 +44,13 @@ class Auditor:
         self._open_residual = 0.0
         self._milestone = (math.inf, math.inf)
         self._fruitless = 0
+
+    def inherit(self, earlier: "Auditor") -> None:
+        """Start with the steepest cuts of a fit of the same f, which often spare a probe."""
+        for audit in earlier._steepest.values() if self._has_cuts else ():
+            self._add_cut(audit)
+        self._probes.far = earlier._probes.far if earlier._inherited else len(self._free) == 1
+        self._inherited = True
 
     def open(self, point: Vector) -> OpenAudit:
         """Begin to audit a point."""
@@ -123,9 +132,8 @@ class Auditor:
             own = audit.loss + float((audit.gradient + mu / 2 * move) @ move)
             own += problem.penalty.value(nearest)
             self._lower = max(self._lower, own)
-        if self._has_cuts and (cut := cut_at(audit, problem.penalty, self._free)):
+        if self._has_cuts and (cut := self._add_cut(audit)):
             own = max(own, cut.value)
-            self._cuts.add(cut)
             near_the_end = min(self._open_gap, self._relative(audit, own)) <= self._tol
             # With several free coordinates the bound is a linear programme, too dear for display.
             if len(self._free) <= 1 or near_the_end or self._progress.steps % 10 == 9:
@@ -134,6 +142,16 @@ class Auditor:
         # Rounding can lift a bound a hair above an objective that has been reached.
         self._lower = min(self._lower, best.objective)
         return self._relative(audit, own) if self._has_gap else self._gap(audit)
+
+    def _add_cut(self, audit: Audit) -> Cut | None:
+        if cut := cut_at(audit, self._problem.penalty, self._free):
+            self._cuts.add(cut)
+        if len(self._free) == 1:
+            slope = audit.gradient[self._free[0]]
+            rival = self._steepest.setdefault(slope > 0, audit)
+            if abs(slope) > abs(rival.gradient[self._free[0]]):
+                self._steepest[slope > 0] = audit
+        return cut
 
     def _resolution(self, audit: Audit) -> float:
         """An objective this small cannot be told from zero."""

@@ -11,6 +11,7 @@ from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.certificates.cuts import negligible_slope
 
 _OVERSHOOT = 3.0
+_FAR = 0.1
 
 
 class Probes:
@@ -20,6 +21,8 @@ class Probes:
         self._free = free
         self._root_metric = np.sqrt(metric if isinstance(metric, float) else metric[free])
         self._curvature = 0.5
+        self.far = False
+        """Whether the next probe should go far enough for its cut to serve later fits too."""
         self._anchor: Audit | None = None
         self._slopes: list[Vector] = []
         # A series takes about one probe for each free coordinate. The method gets as many audits
@@ -42,6 +45,8 @@ class Probes:
             return None
         point = self._anchor.point.copy()
         reach = _OVERSHOOT * size / self._curvature
+        if self.far:
+            self.far, reach = False, max(reach, _FAR * np.sqrt(best.objective))
         point[self._free] -= reach * uncancelled / left / self._root_metric
         return point
 

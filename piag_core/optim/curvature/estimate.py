@@ -60,7 +60,8 @@ class Curvature:
         if isinstance(self.matrix, LimitedMemoryBfgs):
             return self._hessian_cost <= max(_CHEAP_HESSIAN, self._since_hessian)
         # A good forecast only delays the next one: it says little about the flat directions.
-        patience = 1 if self._forecast_error < _GOOD_FORECAST else 1 / _CHEAP_HESSIAN
+        can_wait = self._forecast_error < _GOOD_FORECAST and self._hessian_cost > _CHEAP_HESSIAN
+        patience = 1 if can_wait else 1 / _CHEAP_HESSIAN
         quadratic = self._forecast_error < _EXACT_FORECAST
         return not quadratic and self._since_hessian + 1 >= patience * self._hessian_cost
 
@@ -68,15 +69,18 @@ class Curvature:
         """Take in the function's newest gradient."""
         last, self._last = self._last, (point, gradient)
         self._since_hessian += 1
-        if last is not None and (s := point - last[0]).any():
-            y = gradient - last[1]
-            if isinstance(self.matrix, DenseBfgs):
-                error = np.linalg.norm(self.matrix.times(s) - y)
-                self._forecast_error = float(error / (np.linalg.norm(y) + 1e-300))
-            if hessian is None:
-                self._update(s, y, point)
+        before = self.matrix
         if hessian is not None:
             self.matrix, self._since_hessian = DenseBfgs(hessian), 0
+        if last is None or not (s := point - last[0]).any():
+            return
+        y = gradient - last[1]
+        if isinstance(before, DenseBfgs):
+            error = np.linalg.norm(before.times(s) - y)
+            self._forecast_error = float(error / (np.linalg.norm(y) + 1e-300))
+        # Having overshot onto a flat stretch, the Hessian alone would overshoot on the way back.
+        if hessian is None or s @ y > 2 * (s @ hessian @ s):
+            self._update(s, y, point)
 
     def stiffen(self, factor: float) -> None:
         """Raise a first guess that has turned out too flat. An exact Hessian is left alone."""

@@ -4,12 +4,16 @@ Proximal gradient steps find out which coordinates rest at zero or at a bound. O
 penalty is smooth, and one linear solve does what thousands of gradient steps would.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from piag_core.arrays import Matrix, Vector
 from piag_core.optim.curvature.spectral import Descent, spectral_descent
 from piag_core.optim.penalties.elastic_net import ElasticNet
 
+_WORTH_SCIPY = 100
+"""Below this order, solving afresh each time is quicker than importing SciPy's Cholesky."""
 _ROUNDS = 5
 _SMALL_GAIN = 0.01
 
@@ -57,16 +61,16 @@ def _newton_step(
     hessian[np.diag_indices_from(hessian)] += terms.l2
     gradient = slope[face] + terms.l1 * np.sign(x) + terms.l2 * x
     try:
-        direction = np.linalg.solve(hessian, -gradient)
-        if not (terms.l1.any() or terms.l2.any()):
-            # No penalty slopes along the Hessian's null space, so a move there is only rounding
-            # divided by the damping. Taking it out makes an unidentified model reproducible.
-            direction -= np.linalg.solve(hessian, damping[face] * direction)
-        target = x + direction
-        if ((target < lower) | (target > upper)).any():
-            target = _follow_edges(x, target, np.linalg.inv(hessian), lower, upper)
+        solve = _factorised(hessian)
+        direction = solve(-gradient)
     except np.linalg.LinAlgError:
         return point, 0.0
+    if not (terms.l1.any() or terms.l2.any()):
+        # No penalty slopes along the Hessian's null space, so a move there is only rounding
+        # divided by the damping. Taking it out makes an unidentified model reproducible.
+        for _ in range(2):  # The second time for the rounding of the first.
+            direction -= solve(damping[face] * direction)
+    target = _follow_edges(x, direction, solve, lower, upper)
     move = target - x
     gain = -float(move @ (gradient + hessian @ move / 2))
     if not gain > 0:
@@ -76,15 +80,24 @@ def _newton_step(
     return moved, gain
 
 
-def _follow_edges(
-    x: Vector, target: Vector, inverse: Matrix, lower: Vector, upper: Vector
-) -> Vector:
-    """Walk towards the target. Pin each coordinate that meets its edge, and aim again.
+def _factorised(hessian: Matrix) -> Callable[[Vector], Vector]:
+    if len(hessian) < _WORTH_SCIPY:
+        return lambda right: np.linalg.solve(hessian, right).astype(np.float64, copy=False)
+    from scipy.linalg import cho_factor, cho_solve
 
-    Projecting the target instead fails for collinear columns, where it lies almost infinitely far
+    factor = cho_factor(hessian.T, lower=True, check_finite=False)
+    return lambda right: cho_solve(factor, right, check_finite=False)
+
+
+def _follow_edges(
+    x: Vector, direction: Vector, solve: Callable[[Vector], Vector], lower: Vector, upper: Vector
+) -> Vector:
+    """Walk along the Newton direction. Pin each coordinate that meets its edge, and aim again.
+
+    Projecting its end instead fails for collinear columns, where it lies almost infinitely far
     off. Pinning a coordinate is one step of a Cholesky factorisation of the inverse.
     """
-    direction, factor = target - x, np.empty_like(inverse)
+    factor = np.empty((len(x), len(x)))
     pinned = np.zeros(len(x), bool)
     for count in range(len(x)):
         edge = np.where(direction > 0, upper, lower)
@@ -95,7 +108,7 @@ def _follow_edges(
         if length == 1:
             break
         x[first], pinned[first] = edge[first], True
-        column = inverse[:, first] - factor[:count, first] @ factor[:count]
+        column = solve(np.eye(1, len(x), first)[0]) - factor[:count, first] @ factor[:count]
         if not column[first] > 0:
             break
         factor[count] = column / np.sqrt(column[first])

@@ -68,7 +68,7 @@ class Secant(QuasiNewton):
         sent: dict[int, Vector] = {}
         delays = dict.fromkeys(range(problem.n_shards), 0)
         audit: OpenAudit | None = None
-        failures = 0
+        failures = forgiven = 0
 
         while (k := self.progress.steps) < last_step:
             descent = model_step(x, self._gradient_at(x), self.curvatures, problem.penalty)
@@ -81,6 +81,8 @@ class Secant(QuasiNewton):
                 delays, auditor.expects_success(descent.residual)
             ):
                 audit = auditor.open_probe() or auditor.open(x)
+                # Shards that are in step anyway lose nothing to the safeguard's barrier.
+                forgiven = _FORGIVEN_AUDITS if sent else 0
             requests = []
             for shard in pacing.worth_asking(x, self._table, sent, audit):
                 owed = audit if audit is not None and shard in audit.awaited else None
@@ -101,7 +103,7 @@ class Secant(QuasiNewton):
                 before, result = auditor.best, auditor.close(audit)
                 if not audit.probe:
                     failures = 0 if before is None or _descends(before, result) else failures + 1
-                if auditor.verdict or failures > _FORGIVEN_AUDITS:
+                if auditor.verdict or failures > forgiven:
                     return
                 audit = None
         yield from self.evaluate(auditor, auditor.open(x))
