@@ -15,12 +15,11 @@ def best_class(scores: NDArray[np.float64]) -> Indices:
 
 def log_probabilities(scores: NDArray[np.float64]) -> Matrix:
     """A column for each class. Small probabilities keep their relative precision."""
-    logarithms: Matrix
     if scores.ndim == 1:
-        logarithms = -np.logaddexp(0, np.column_stack([scores, -scores]))
-    else:
-        shifted = scores - scores.max(axis=1, keepdims=True)
-        logarithms = shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True))
+        of_two: Matrix = -np.logaddexp(0, np.column_stack([scores, -scores]))
+        return of_two
+    shifted = scores - scores.max(axis=1, keepdims=True)
+    logarithms: Matrix = shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True))
     return logarithms
 
 
