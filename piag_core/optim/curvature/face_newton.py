@@ -68,7 +68,7 @@ def _newton_step(
     if not (terms.l1.any() or terms.l2.any()):
         # No penalty slopes along the Hessian's null space, so a move there is only rounding
         # divided by the damping. Taking it out makes an unidentified model reproducible.
-        for _ in range(2):  # The second time for the rounding of the first.
+        for _ in range(3):  # Each time leaves a little rounding of its own.
             direction -= solve(damping[face] * direction)
     target = _follow_edges(x, direction, solve, lower, upper)
     move = target - x
