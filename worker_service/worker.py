@@ -86,8 +86,8 @@ class Worker:
     def stop(self) -> None:
         """Have `run` return, from another thread."""
         self._stopping.set()
-        if self._call is not None:
-            self._call.cancel()
+        if call := self._call:
+            call.cancel()
 
     def _converse(self) -> Exit:
         activity = self.activity
@@ -118,7 +118,7 @@ class Worker:
                     activity.bytes_sent += len(reply)
                     outbox.put(reply)
             finally:
-                activity.connected = False
+                activity.connected, self._call = False, None
                 outbox.put(None)
         raise protocol.ProtocolError("the stream ended without Exit")
 

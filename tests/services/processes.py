@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -26,7 +27,7 @@ class Process(subprocess.Popen):
             super().__init__(
                 [sys.executable, "-m", "piag", *map(str, arguments)],
                 cwd=folder,
-                env={**os.environ, "PYTHONPATH": str(ROOT), **env},
+                env={**os.environ, "PYTHONPATH": str(ROOT), "PYTHONFAULTHANDLER": "1", **env},
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,
@@ -41,7 +42,11 @@ class Process(subprocess.Popen):
         return self._err.read_text()
 
     def ends_with(self, code):
-        assert self.wait(PATIENCE) == code, self.log
+        try:
+            self.wait(PATIENCE)
+        except subprocess.TimeoutExpired:
+            self.send_signal(signal.SIGABRT)  # Puts the stack of each thread in the log.
+        assert self.wait() == code, self.log
         assert "Traceback" not in self.log
         return self
 

@@ -162,6 +162,30 @@ def test_text_from_outside_cannot_forge_a_line_or_drive_the_terminal():
     assert printable("ö\n\x1b[2J\u202e") == r"ö\n\x1b[2J\u202e"
 
 
+@pytest.mark.parametrize(("argument", "code"), [("--version", 0), ("nonsense", 2)])
+def test_a_command_runs_exit_handlers_but_no_finaliser_that_could_hang(argument, code):
+    program = """
+import atexit, sys, time
+import piag.cli
+
+class Stuck:
+    def __del__(self, sleep=time.sleep):
+        sleep(600)
+
+class RegistersOnImport:
+    def find_spec(self, name, *_):
+        if name == "click":
+            atexit.register(print, "handled", end="")
+
+stuck = Stuck()
+sys.meta_path.insert(0, RegistersOnImport())
+piag.cli.main()
+"""
+    command = [sys.executable, "-c", program, argument]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stdout.endswith("handled")) == (code, True)
+
+
 def test_the_master_imports_nothing_heavy():
     modules = "piag.cli.fit, piag.cli.master, piag.cli.summary, master_service.master"
     program = f"import sys, piag_core.job.linear, {modules}; print(*sys.modules)"
