@@ -12,7 +12,7 @@ wheels: | $(BIN)/pip ## Download the images' dependencies, so that they build of
 		--requirement docker/wheels/requirements.txt $(WORKER_PACKAGES)
 
 images: ## Build piag-master:local and piag-worker:local, which k8s/ names
-	docker compose build master worker
+	docker compose --project-name piag build master worker
 	docker tag piag-master piag-master:local
 	docker tag piag-worker piag-worker:local
 

@@ -85,6 +85,7 @@ def test_mounts_and_volumes_match(name):
     mounts = container_of(name)["volumeMounts"]
 
     assert {mount["name"] for mount in mounts} == volumes.keys()
+    assert pod_of(name)["securityContext"]["fsGroup"], "a new volume belongs to root"
     for mount in mounts:
         if source := volumes[mount["name"]].get("configMap"):
             keys = of_kind("ConfigMap")[source["name"]]["data"]

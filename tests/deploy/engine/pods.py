@@ -20,8 +20,9 @@ class Cluster(ExitStack):
         self._folder = folder
         self._maps = {name: m["data"] for name, m in of_kind("ConfigMap", among=manifests).items()}
         self._secrets = secrets
-        docker("network", "create", _NETWORK)
-        self.callback(docker, "network", "rm", _NETWORK)
+        _remove_all()  # An interrupted run may have left its pods behind.
+        docker("network", "create", f"--label={_NETWORK}", _NETWORK)
+        self.callback(_remove_all)
 
     def start(self, name, ordinal=0, more_arguments=()):
         container, identity = container_of(name), pod_of(name)["securityContext"]
@@ -32,7 +33,13 @@ class Cluster(ExitStack):
         ]
         limits = container["resources"]["limits"]
         started = docker(
-            *("run", "--detach", f"--network={_NETWORK}", "--no-healthcheck"),
+            *(
+                "run",
+                "--detach",
+                f"--network={_NETWORK}",
+                f"--label={_NETWORK}",
+                "--no-healthcheck",
+            ),
             *("--read-only", "--cap-drop=ALL", "--security-opt=no-new-privileges"),
             f"--user={identity['runAsUser']}:{identity['runAsGroup']}",
             f"--cpus={limits['cpu']}",
@@ -45,7 +52,6 @@ class Cluster(ExitStack):
             *arguments,
             *more_arguments,
         )
-        self.callback(docker, "rm", "--force", "--volumes", started)
         self.callback(subprocess.run, ["docker", "logs", started])
         return started
 
@@ -73,13 +79,21 @@ class Cluster(ExitStack):
                 files = {item["path"]: files[item["key"]] for item in source["items"]}
         else:
             # An emptyDir or a new claim. The host could not remove what a pod wrote to a folder.
-            group = pod_of(name)["securityContext"]["fsGroup"]
-            return f"--tmpfs={mount['mountPath']}:uid=0,gid={group},mode=2770"
+            user = pod_of(name)["securityContext"]["runAsUser"]
+            return f"--tmpfs={mount['mountPath']}:uid={user}"
         folder = self._folder / f"{name}-{ordinal}-{mount['name']}"
         folder.mkdir()
         for key, text in files.items():
             (folder / key).write_text(text)
         return f"--volume={folder}:{mount['mountPath']}:ro"
+
+
+def _remove_all():
+    ours = f"--filter=label={_NETWORK}"
+    for container in docker("ps", "--all", "--quiet", ours).split():
+        docker("rm", "--force", "--volumes", container)
+    for network in docker("network", "ls", "--quiet", ours).split():
+        docker("network", "rm", network)
 
 
 def _services_of(name):

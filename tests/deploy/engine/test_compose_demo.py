@@ -3,6 +3,7 @@
 import math
 import shutil
 import subprocess
+from statistics import median_high
 
 import pytest
 
@@ -59,7 +60,7 @@ def test_no_kernel_had_to_be_compiled(compose, service):
 @pytest.mark.parametrize("panel", panels(), ids=lambda panel: panel["title"])
 def test_every_query_of_a_panel_returns_numbers(prometheus, panel, state):
     (history,) = prometheus.query(f'piag_job_state{{state="{state}"}}[1h]')
-    moment = max(time for time, value in history["values"] if value == "1")
+    moment = median_high(time for time, value in history["values"] if value == "1")
 
     for target in panel["targets"]:
         values = [each["value"][1] for each in prometheus.query(target["expr"], time=moment)]

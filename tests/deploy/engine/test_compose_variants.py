@@ -22,6 +22,7 @@ from tests.deploy.sources import panels
 
 pytestmark = pytest.mark.deploy
 
+SCALE = "docker/compose.scale.yml"
 SECURE = "docker/compose.secure.yml"
 OWN_JOB = """
 label = "type"
@@ -91,18 +92,21 @@ def test_sigterm_ends_a_running_job_without_the_need_for_a_kill():
     ("data", "overrides", "shards"),
     [
         ("spambase.csv", [], sorted(SITES)),
-        ("file:///job/spambase.csv", ["docker/compose.scale.yml"], ["part-0", "part-1"]),
+        ("file:///job/spambase.csv", [SCALE, SECURE], ["part-0", "part-1"]),
     ],
-    ids=["three sites", "two replicas"],
+    ids=["three sites", "two replicas under TLS"],
 )
-def test_a_job_of_ones_own_is_a_folder(spambase, tmp_path, data, overrides, shards):
+def test_a_job_of_ones_own_is_a_folder(
+    spambase, credentials, security, tmp_path, data, overrides, shards
+):
     job = tmp_path / "job"
     job.mkdir()
     shutil.copy(spambase.with_suffix(".csv"), job)
     (job / "job.toml").write_text(OWN_JOB.format(data=data))
 
-    with Compose(*overrides, JOB=job, WORKERS=2).up() as compose:
-        status = status_when(*compose.containers("master"), converged)
+    with Compose(*overrides, JOB=job, WORKERS=2, CREDENTIALS=credentials).up() as compose:
+        (master,) = compose.containers("master")
+        status = status_when(master, converged, **security if SECURE in overrides else {})
         compose("cp", "master:/var/lib/piag/model.json", tmp_path)
         prometheus = Prometheus(*compose.containers("prometheus"))
         undelayed = "piag_worker_held_seconds_total == 0 and piag_worker_evaluations_total > 0"
