@@ -36,7 +36,6 @@ def scripts(page):
 def test_the_examples_run(page, tmp_path):
     data = shutil.ignore_patterns("*.py", "__pycache__")
     shutil.copytree(ROOT / "piag" / "datasets", tmp_path / "piag" / "datasets", ignore=data)
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for command in scripts(page):
         done = subprocess.run(
