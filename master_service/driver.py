@@ -11,6 +11,7 @@ from master_service.progress import Progress
 from master_service.roster import Roster
 from piag_core.job.contract import Job
 from piag_core.job.result import Fit, Snapshot
+from piag_core.optim.batching import Batching
 from piag_core.optim.events import Observer
 from piag_core.optim.exchange import Dispatcher, Report
 from piag_core.optim.outcome import Status
@@ -67,12 +68,16 @@ class Driver:
         self.started_at, self._waited = time.monotonic(), 0.0
         self._progress.running, self._progress.moved_at = True, time.time()
         dispatcher = Dispatcher(self._job.run(profiles, [self._progress, *observers], resume))
+        # The paper's method steps on whatever has arrived, and has no use for a wait.
+        batching = None if self._job.spec.solver.method == "piag" else Batching(len(profiles))
         requests = dispatcher.start()
         while not dispatcher.done:
+            if batching:
+                batching.asked((request.shard for request in requests), time.monotonic())
             for request in requests:
                 roster.ask(request)
             between()
-            requests = dispatcher.deliver(self._collect())
+            requests = dispatcher.deliver(self._gather(batching))
         return dispatcher.result
 
     def warn(self, warnings: Iterable[str]) -> None:
@@ -87,18 +92,30 @@ class Driver:
             self._collect()
         return value
 
-    def _collect(self) -> list[Report]:
+    def _gather(self, batching: Batching | None) -> list[Report]:
+        """The set R, after a short wait for reports that are about to arrive. It may be empty."""
+        reports: list[Report] = []
+        patience = _WATCH_SECONDS
+        while patience > 0:
+            for report, arrived_at in self._collect(min(patience, _WATCH_SECONDS)):
+                reports.append(report)
+                if batching:
+                    batching.answered(report.shard, arrived_at)
+            patience = batching.wait_until() - time.monotonic() if batching and reports else 0
+        return reports
+
+    def _collect(self, timeout: float = _WATCH_SECONDS) -> list[tuple[Report, float]]:
         """Sleep until something happens, then take every report that has arrived."""
         inbox = self._roster.inbox
         try:
-            arrivals = [inbox.get(timeout=_WATCH_SECONDS)]
+            arrivals = [inbox.get(timeout=timeout)]
         except Empty:
             arrivals = []
         while not inbox.empty():
             arrivals.append(inbox.get())
         if self._halt is not None:
             raise self._halt
-        reports = [report for report in arrivals if report is not None]
+        reports = [arrival for arrival in arrivals if arrival is not None]
         if len(reports) < len(arrivals) or time.monotonic() - self._watched_at >= _WATCH_SECONDS:
             self._watch()
         return reports

@@ -29,8 +29,8 @@ class Roster:
 
     def __init__(self, expected: int, fingerprints: Mapping[str, str]) -> None:
         self.expected = expected
-        self.inbox: SimpleQueue[Report | None] = SimpleQueue()
-        """Reports, each request's once, and None whenever anything else has changed."""
+        self.inbox: SimpleQueue[tuple[Report, float] | None] = SimpleQueue()
+        """Each request's report, once, with its time; and None when anything else has changed."""
         self.names: list[str] = []
         """Of the shards, sorted, once all are described."""
         self.plan: Plan | None = None
@@ -132,12 +132,13 @@ class Roster:
         self.inbox.put(None)
 
     def reported(self, seat: Seat, link: Link, report: Report, compute_seconds: float) -> None:
+        now = time.monotonic()
         with self._lock:
             seat.tally.compute.add(compute_seconds)
-            seat.tally.round_trip.add(time.monotonic() - link.asked_at)
+            seat.tally.round_trip.add(now - link.asked_at)
             first = seat.settle(link)
         if first:
-            self.inbox.put(report)
+            self.inbox.put((report, now))
 
     # Called by the thread that makes the steps.
 
@@ -171,9 +172,8 @@ class Roster:
         if not np.isfinite(request.point).all():
             # A worker would rightly refuse the point, and all that it could report is an overflow.
             zeros = np.zeros(len(request.point))
-            self.inbox.put(
-                Report(request.shard, request.step, math.inf, zeros, None, request.ticket)
-            )
+            overflow = Report(request.shard, request.step, math.inf, zeros, None, request.ticket)
+            self.inbox.put((overflow, time.monotonic()))
             return
         message = JoinResponse()
         write_request(request, message.evaluate)

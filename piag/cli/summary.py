@@ -34,6 +34,7 @@ def print_summary(fit: Fit, costs: "Costs", out: Path | None) -> None:
         "l1": f"{fit.l1:.6g}" if fit.path else None,
         "non-zero": f"{fit.coefficients.nonzeros:,} of {coefficients:,} coefficients",
         "data": f"{fit.rows:,} {unit} in {shards}",
+        "label": fit.schema.label_name,
         "work": f"{outcome.steps:,} steps of {outcome.method}, {outcome.passes:,.1f} passes",
         "time": f"{costs.load_seconds:.2f} s to load, {costs.solve_seconds:.2f} s to solve",
         "model": out,

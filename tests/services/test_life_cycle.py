@@ -40,6 +40,16 @@ def test_every_method_reaches_the_optimum_and_dismisses_its_workers(services, me
     assert set(shard_states(master).values()) == {"done"}
 
 
+def test_equally_fast_workers_share_their_steps(services):
+    problem = Quadratic(4)
+    master = services.master(problem.job(method="secant", max_steps=15), 4)
+    for index, name in enumerate(problem.names):
+        pace = Pace(delay=0.05 + 0.002 * index)
+        services.worker(problem.shard(name), name, master.address, pace=pace)
+    # A step on each report as it arrives would make this 1.
+    assert 4 * master.result().outcome.passes / master.result().outcome.steps > 2
+
+
 def test_a_model_of_600000_dense_features_crosses_the_wire_both_ways(services):
     target = np.random.default_rng(0).normal(size=600_000)
     problem = CustomProblem(
