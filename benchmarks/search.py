@@ -50,6 +50,8 @@ def loosest(attempt: Callable[[int], Attempt], cap_seconds: float, guess: int = 
 def _more(missed: Attempt, cap_seconds: float, guess: int) -> int:
     made = missed.iterations
     wanted = min(4 * made, max(guess, 1.3 * made)) if guess else 4 * made
+    if not guess and missed.seconds > cap_seconds / 50:
+        wanted = 1.5 * made  # Some peers' later iterations take far longer than their first.
     return math.ceil(min(wanted, made * 1.2 * cap_seconds / missed.seconds))
 
 

@@ -60,8 +60,8 @@ def _frequent_first(counts: Indices) -> Indices:
     """Each column's slot. Side by side, the commonest columns fit in the fastest cache."""
     slots = np.arange(len(counts))
     if len(counts) > _CACHED_COLUMNS and counts.mean() >= _MIN_ENTRIES_TO_REORDER:
-        # Sorting by magnitude alone is quick, and leaves long runs in order.
-        order = np.argsort(-np.frexp(counts)[1].astype(np.int8), kind="stable")
+        # Sixteen-bit keys get a radix sort.
+        order = np.argsort(-(64 * np.log2(counts)).astype(np.int16), kind="stable")
         slots[order] = np.arange(len(counts))
     return slots
 
