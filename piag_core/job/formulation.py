@@ -11,7 +11,7 @@ from piag_core.job.moments import Moments, pool
 from piag_core.job.result import Coefficients
 from piag_core.job.spec import JobSpec
 from piag_core.job.variables import Variables
-from piag_core.limits import MAX_COEFFICIENTS, MAX_HESSIAN_ORDER
+from piag_core.limits import MAX_BLOCK_ORDER, MAX_COEFFICIENTS, MAX_HESSIAN_ORDER
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.losses import LOSSES
 from piag_core.optim.penalties.base import Penalty
@@ -91,6 +91,7 @@ class Formulation:
             metric=self._diagonal if self._published else 1.0,
             lipschitz=sum(constants) / weight if len(constants) == len(profiles) else None,
             hessian_cost=self._hessian_cost(),
+            max_block=self._max_block(),
             non_negative=True,
             separated_below=None if separated is None else separated * lightest / weight,
             objective_scale=scale or 0.0,
@@ -131,12 +132,16 @@ class Formulation:
         flat = self.layout.padded(np.maximum(moments.mean**2, 1.0), 1.0)
         return np.where(diagonal > 1e-290, diagonal, flat)
 
+    def _max_block(self) -> int | None:
+        """A shard forms a block for whole columns, so each coordinate may bring all its outputs."""
+        if self.layout.dimension <= MAX_HESSIAN_ORDER:
+            return None
+        return min(MAX_BLOCK_ORDER, MAX_HESSIAN_ORDER // self.layout.n_outputs)
+
     def _hessian_cost(self) -> float | None:
         """The job pays for the heaviest shard's."""
         costs = [profile.hessian_cost for profile in self._profiles]
-        if None in costs or self.layout.dimension > MAX_HESSIAN_ORDER:
-            return None
-        return costs[int(np.argmax(self._shard_weights(None)))]
+        return None if None in costs else costs[int(np.argmax(self._shard_weights(None)))]
 
 
 def _check_weights(profiles: Sequence[Profile], plan: Plan) -> None:

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from piag_core.arrays import Indices, Matrix, Vector
+from piag_core.arrays import Indices, Vector
 from piag_core.job.result import Coefficients
 from piag_core.optim.exchange import Report, Request, Steps
 from piag_core.optim.penalties.build import Layout
@@ -26,6 +26,7 @@ class Variables:
     ) -> None:
         self.scale = scale
         self._layout, self._centre = layout, centre
+        self._centres = None if centre is None else np.append(centre, 0.0)
         self._places = [self._place(at) for at in positions]
 
     def to_user(self, point: Vector) -> Vector:
@@ -64,11 +65,15 @@ class Variables:
     def on_shards(self, steps: Steps[T], weight: float, fold: int | None = None) -> Steps[T]:
         """Run steps that speak of u and of mean losses on shards that speak of x and of sums."""
         factor = 1 / (weight * self.scale)
+        blocks: dict[int, Indices | None] = {}
         try:
             requests = next(steps)
             while True:
+                blocks.update((request.shard, request.block) for request in requests)
                 reports = yield self._to_shards(requests, fold)
-                requests = steps.send([self._from_shard(each, weight, factor) for each in reports])
+                requests = steps.send(
+                    [self._from_shard(each, blocks[each.shard], weight, factor) for each in reports]
+                )
         except StopIteration as stop:
             result: T = stop.value
             return result
@@ -86,28 +91,47 @@ class Variables:
         points = {key: self.to_user(point) for key, point in distinct.items()}
         translated = []
         for request in requests:
-            x, place = points[id(request.point)], self._places[request.shard]
-            translated.append(replace(request, point=x if place is None else x[place], fold=fold))
+            x, block, place = points[id(request.point)], request.block, self._places[request.shard]
+            if place is not None:
+                x, block = x[place], None if block is None else _overlap(place, block)[0]
+            translated.append(replace(request, point=x, block=block, fold=fold))
         return translated
 
-    def _from_shard(self, report: Report, weight: float, factor: Vector) -> Report:
-        place = self._places[report.shard]
-        gradient = self._pull_back(report.gradient, place)
+    def _from_shard(
+        self, report: Report, block: Indices | None, weight: float, factor: Vector
+    ) -> Report:
+        """The chain rule. A block holds the intercepts, which is all that centring needs."""
+        place, centres, n_outputs = (
+            self._places[report.shard],
+            self._centres,
+            self._layout.n_outputs,
+        )
+        if place is None:
+            gradient = report.gradient.copy()
+        else:
+            gradient = np.zeros(self._layout.dimension)
+            gradient[place] = report.gradient
+        if centres is not None:
+            table = gradient.reshape(-1, n_outputs)
+            table -= centres[:, None] * table[-1]
         gradient *= factor
-        hessian = report.hessian
-        if hessian is not None:
-            hessian = self._pull_back(self._pull_back(hessian, place).T, place)
-            hessian *= np.outer(factor, factor * weight)
+        hessian = None
+        if report.hessian is not None:
+            entries = np.arange(len(gradient)) if block is None else block
+            held = np.arange(len(entries)) if place is None else _overlap(place, entries)[1]
+            hessian = np.zeros((len(entries), len(entries)))
+            hessian[np.ix_(held, held)] = report.hessian
+            if centres is not None:
+                columns, outputs = np.divmod(entries, n_outputs)
+                for side in (hessian, hessian.T):
+                    side -= centres[columns, None] * side[outputs - n_outputs]
+            hessian *= np.outer(factor[entries], factor[entries] * weight)
         return replace(report, loss=report.loss / weight, gradient=gradient, hessian=hessian)
 
-    def _pull_back(self, derivative: Matrix, place: Indices | None) -> Matrix:
-        """The chain rule along the first axis, but for the scale, into a new array."""
-        if place is None:
-            whole = derivative.copy()
-        else:
-            whole = np.zeros((self._layout.dimension, *derivative.shape[1:]))
-            whole[place] = derivative
-        if self._centre is not None:
-            table = whole.reshape(len(self._centre) + 1, -1)
-            table[:-1] -= self._centre[:, None] * table[-1]
-        return whole
+
+def _overlap(place: Indices, entries: Indices) -> tuple[Indices, Indices]:
+    """Where the numbers that two ascending arrays share stand in the first, and in the second."""
+    at = np.searchsorted(place, entries)
+    shared = np.flatnonzero(at < len(place))
+    shared = shared[place[at[shared]] == entries[shared]]
+    return at[shared], shared

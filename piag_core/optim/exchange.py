@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterable
 from dataclasses import dataclass, replace
 from typing import Generic, TypeAlias, TypeVar
 
-from piag_core.arrays import Matrix, Vector
+from piag_core.arrays import Indices, Matrix, Vector
 
 T = TypeVar("T")
 
@@ -29,6 +29,8 @@ class Request:
     """Use only the rows of `fold` instead."""
     ticket: int = 0
     """Set by the `Dispatcher`, and repeated in the report."""
+    block: Indices | None = None
+    """The ascending coordinates that the Hessian should cover, if not all of them."""
 
 
 @dataclass(frozen=True)

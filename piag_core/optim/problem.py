@@ -27,6 +27,8 @@ class Problem:
     """For the method `piag`, in place of the one that the options name."""
     hessian_cost: float | None = None
     """How many gradients take as long as a Hessian, if the shards form Hessians."""
+    max_block: int | None = None
+    """If a whole Hessian is too large, the most coordinates that a block of it may cover."""
     non_negative: bool = False
     """Whether both f and h are known never to be negative."""
     separated_below: float | None = None

@@ -109,7 +109,7 @@ class Solver:
         # Each shard has its pairs, their copy in the step's stack, a point and a gradient.
         per_shard = 2 * bytes_needed(dimension) + 16 * dimension
         if problem.hessian_cost is not None:
-            per_shard += 16 * dimension**2
+            per_shard += 16 * (problem.max_block or dimension) ** 2
         fits = problem.n_shards * per_shard <= self._options.curvature_memory * 2**30
         spread_out = not self._local and 1 < problem.n_shards <= MAX_SECANT_SHARDS
         return Secant.name if spread_out and fits else Lbfgs.name

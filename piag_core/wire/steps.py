@@ -5,7 +5,14 @@ import math
 from piag_core import limits
 from piag_core.optim.exchange import Report, Request
 from piag_core.shard import Plan, Profile
-from piag_core.wire.arrays import read_symmetric, read_vector, write_symmetric, write_vector
+from piag_core.wire.arrays import (
+    read_indices,
+    read_symmetric,
+    read_vector,
+    write_indices,
+    write_symmetric,
+    write_vector,
+)
 from piag_core.wire.protocol import ProtocolError, require
 from piag_core.wire.v1 import worker_pb2
 
@@ -17,6 +24,8 @@ def write_request(request: Request, message: worker_pb2.Evaluate) -> None:
     message.held_out = request.held_out
     if request.fold is not None:
         message.fold = request.fold
+    if request.block is not None:
+        write_indices(request.block, message.block)
     write_vector(request.point, message.point)
 
 
@@ -26,11 +35,17 @@ def read_request(message: worker_pb2.Evaluate, plan: Plan, profile: Profile) -> 
     fold = message.fold if message.HasField("fold") else None
     require(fold is None or fold < plan.folds, "the request names a fold that the plan lacks")
     require(fold is not None or not message.held_out, "held-out rows need a fold")
+    block = (
+        read_indices(message.block, dimension, "the block") if message.HasField("block") else None
+    )
     if message.hessian:
         require(profile.hessian_cost is not None, "this shard forms no Hessian")
-        require(dimension <= limits.MAX_HESSIAN_ORDER, "the Hessian would be too large")
+        order = dimension if block is None else len(block)
+        require(order <= limits.MAX_HESSIAN_ORDER, "the Hessian would be too large")
     point = read_vector(message.point, dimension, "the point")
-    return Request(0, message.step, point, message.hessian, fold, message.held_out, message.ticket)
+    return Request(
+        0, message.step, point, message.hessian, fold, message.held_out, message.ticket, block
+    )
 
 
 def write_report(report: Report, request: Request, message: worker_pb2.Report) -> None:
@@ -56,7 +71,8 @@ def read_report(message: worker_pb2.Report, request: Request | None) -> Report:
     hessian = None
     if message.HasField("hessian"):
         require(request.hessian, "the report has a Hessian that was not asked for")
-        hessian = read_symmetric(message.hessian, len(gradient), "the Hessian")
+        order = len(gradient if request.block is None else request.block)
+        hessian = read_symmetric(message.hessian, order, "the Hessian")
     else:
         require(
             overflowed or not request.hessian, "the report lacks the Hessian that was asked for"

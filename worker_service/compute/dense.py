@@ -28,7 +28,9 @@ class DenseFeatures:
         fitting = _BLOCK_BYTES // max(1, n_columns * matrix.itemsize) if by_rows else MAX_BLOCK_ROWS
         self.block_rows = min(max(4, fitting // 4 * 4), MAX_BLOCK_ROWS)
         self.sweep_cost = matrix.size + ROW_COST * self.n_rows
-        self.gram_cost = cost_by_blocks(self.n_rows, n_columns)
+
+    def gram_cost(self, n_columns: int) -> float:
+        return cost_by_blocks(self.n_rows, n_columns)
 
     def boundaries(self, parts: int) -> list[int]:
         return [self.n_rows * part // parts for part in range(parts + 1)]
@@ -38,12 +40,17 @@ class DenseFeatures:
         sweep_dense(self._lines, terms, sweep, point.T.copy(), by_output)
         gradient[:] = by_output.T
 
-    def gram(self, first: int, factors: Vector, constants: Vector) -> Matrix:
+    def gram(self, first: int, factors: Vector, constants: Vector, keep: Indices | None) -> Matrix:
         def fill(block: Matrix, start: int, stop: int) -> None:
             rows = self._matrix[first + start : first + stop]
-            np.multiply(rows, factors[start:stop, None], out=block[:, :-1])
+            np.multiply(
+                rows if keep is None else rows[:, keep],
+                factors[start:stop, None],
+                out=block[:, :-1],
+            )
 
-        return gram_by_blocks(fill, constants, len(self.columns), self._lines.are_rows)
+        n_columns = len(self.columns if keep is None else keep)
+        return gram_by_blocks(fill, constants, n_columns, self._lines.are_rows)
 
     def sum_squares(self) -> Vector:
         squares: Vector = np.einsum("ij,ij->i", self._matrix, self._matrix, dtype=np.float64)

@@ -28,7 +28,9 @@ class Features(Protocol):
     block_rows: int
     """How many rows a kernel takes at a time."""
     sweep_cost: float
-    gram_cost: float
+
+    def gram_cost(self, n_columns: int) -> float:
+        """Of `gram` over this many columns."""
 
     def boundaries(self, parts: int) -> list[int]:
         """Where to cut the rows into parts of about equal work; 0 and `n_rows` included."""
@@ -36,10 +38,11 @@ class Features(Protocol):
     def sweep(self, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix) -> None:
         """Fill `gradient`, which holds zeros. Like `point`, it is indexed by column and output."""
 
-    def gram(self, first: int, factors: Vector, constants: Vector) -> Matrix:
+    def gram(self, first: int, factors: Vector, constants: Vector, keep: Indices | None) -> Matrix:
         """Σ v·vᵀ over the rows from `first` on; v is a row times its factor, then its constant.
 
-        Rows whose constant is zero are left out.
+        Rows whose constant is zero are left out, and so are columns whose position is not in
+        `keep`, if that is given.
         """
 
     def sum_squares(self) -> Vector:

@@ -5,8 +5,8 @@ from math import comb
 
 import numpy as np
 
-from piag_core.arrays import Matrix, Vector
-from piag_core.limits import MAX_HESSIAN_ORDER
+from piag_core.arrays import Indices, Matrix, Vector
+from piag_core.limits import MAX_BLOCK_ORDER, MAX_HESSIAN_ORDER
 from piag_core.shard import Plan
 from worker_service.compute.features import CALL_COST, Features
 from worker_service.compute.sweep import Sweep, Terms
@@ -18,37 +18,53 @@ _STEP_COST = 4e5
 """What a gradient costs however small the shard: the call, and the master's step."""
 
 
-def weighted_gram(features: Features, terms: Terms, first: int, weights: Vector) -> Matrix:
+def weighted_gram(
+    features: Features, terms: Terms, first: int, weights: Vector, keep: Indices | None = None
+) -> Matrix:
     """Σ w·a·aᵀ over the rows from `first` on, each scaled and with a 1 for the intercept."""
     roots = np.sqrt(weights)
     factors = roots * terms.scales[first : first + len(roots)] if len(terms.scales) else roots
-    return features.gram(first, factors, roots)
+    return features.gram(first, factors, roots, keep)
 
 
-def sweep_hessian(features: Features, terms: Terms, sweep: Sweep) -> Matrix:
-    """The Hessian over a finished sweep's rows, intercepts included, in the order of a point."""
+def sweep_hessian(features: Features, terms: Terms, sweep: Sweep, entries: Indices) -> Matrix:
+    """The Hessian over a finished sweep's rows, at these ascending entries of a point."""
+    n_outputs, n_columns = len(sweep.row_curvatures), len(features.columns)
+    columns, outputs = np.divmod(entries, n_outputs)
+    keep = np.unique(columns[columns < n_columns])
+    hessian = _on_columns(features, terms, sweep, keep if len(keep) < n_columns else None)
+    if len(hessian) == len(entries):
+        return hessian
+    at = np.searchsorted(keep, columns) * n_outputs + outputs
+    return hessian.take(at, axis=0).take(at, axis=1)
+
+
+def _on_columns(features: Features, terms: Terms, sweep: Sweep, keep: Indices | None) -> Matrix:
+    """For every output of the columns at `keep`, or of all, and then the intercepts."""
     weights = terms.weights[sweep.first : sweep.last]
     curvatures = np.where(weights > 0, sweep.row_curvatures, 0.0)
-    n_outputs, order = len(curvatures), len(features.columns) + 1
+    n_outputs, order = len(curvatures), len(features.columns if keep is None else keep) + 1
     if n_outputs == 1:
-        return weighted_gram(features, terms, sweep.first, weights * curvatures[0])
+        return weighted_gram(features, terms, sweep.first, weights * curvatures[0], keep)
 
     # diag(p) − ppᵀ = Σ p_k·p_m·(e_k − e_m)(e_k − e_m)ᵀ over pairs of classes. Every term is
     # positive semidefinite, so nothing cancels when one class is nearly certain.
     hessian = np.zeros((n_outputs, n_outputs, order, order))
     for k, m in combinations(range(n_outputs), 2):
-        gram = weighted_gram(features, terms, sweep.first, weights * curvatures[k] * curvatures[m])
+        gram = weighted_gram(
+            features, terms, sweep.first, weights * curvatures[k] * curvatures[m], keep
+        )
         hessian[k, k] += gram
         hessian[m, m] += gram
         hessian[k, m] = hessian[m, k] = -gram
     return hessian.transpose(2, 0, 3, 1).reshape(order * n_outputs, order * n_outputs)
 
 
-def hessian_cost(features: Features, plan: Plan) -> float | None:
-    """About how many gradients take as long as one Hessian; None if there is too much of it."""
+def hessian_cost(features: Features, plan: Plan) -> float:
+    """About how many gradients take as long as one Hessian, or as a block of one too large."""
     dimension, n_outputs = plan.dimension(len(features.columns)), plan.schema.n_outputs
     if dimension > MAX_HESSIAN_ORDER:
-        return None
+        dimension = MAX_BLOCK_ORDER
     gradient = _STEP_COST + features.sweep_cost * (1 + _EXTRA_OUTPUT_COST * (n_outputs - 1))
-    grams = max(1, comb(n_outputs, 2)) * (CALL_COST + features.gram_cost)
+    grams = max(1, comb(n_outputs, 2)) * (CALL_COST + features.gram_cost(dimension // n_outputs))
     return 1 + (grams + _HESSIAN_ENTRY_COST * dimension**2) / gradient

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from piag_core.arrays import Matrix, Vector
+from piag_core.arrays import Indices, Matrix, Vector
 from piag_core.shard import Plan
 from worker_service.compute.blas import single_threaded_blas
 from worker_service.compute.features import Features
@@ -49,8 +49,11 @@ class Objective:
         self._parts = list(pairwise(features.boundaries(parts)))
         self._pool = ThreadPoolExecutor(max(1, parts - 1), thread_name_prefix="piag-rows")
 
-    def evaluate(self, terms: Terms, point: Vector, hessian: bool) -> Derivatives:
-        """Where anything overflows, the loss is +inf and the derivatives are zeros."""
+    def evaluate(self, terms: Terms, point: Vector, hessian: Indices | None) -> Derivatives:
+        """`hessian` lists the entries of the point for which that is wanted.
+
+        Where anything overflows, the loss is +inf and the derivatives are zeros.
+        """
         with np.errstate(all="ignore"):
             others = [
                 self._pool.submit(self._sum_part, terms, point, hessian, *part)
@@ -67,17 +70,23 @@ class Objective:
         return total
 
     def _sum_part(
-        self, terms: Terms, point: Vector, hessian: bool, first: int, last: int
+        self, terms: Terms, point: Vector, hessian: Indices | None, first: int, last: int
     ) -> Derivatives:
-        step = max(1, _MAX_CURVATURES // self._plan.schema.n_outputs if hessian else last - first)
-        with single_threaded_blas() if hessian else nullcontext(), np.errstate(all="ignore"):
+        step = max(
+            1,
+            _MAX_CURVATURES // self._plan.schema.n_outputs if hessian is not None else last - first,
+        )
+        with (
+            single_threaded_blas() if hessian is not None else nullcontext(),
+            np.errstate(all="ignore"),
+        ):
             total = self._sum_rows(terms, point, hessian, first, min(first + step, last))
             for start in range(first + step, last, step):
                 total.add(self._sum_rows(terms, point, hessian, start, min(start + step, last)))
         return total
 
     def _sum_rows(
-        self, terms: Terms, point: Vector, hessian: bool, first: int, last: int
+        self, terms: Terms, point: Vector, hessian: Indices | None, first: int, last: int
     ) -> Derivatives:
         features, n_outputs = self._features, self._plan.schema.n_outputs
         n_columns, block_rows = len(features.columns), features.block_rows
@@ -89,7 +98,7 @@ class Objective:
             intercepts=table[n_columns].copy() if self._plan.intercept else np.zeros(n_outputs),
             intercept_gradient=np.zeros(n_outputs),
             block_losses=np.empty(math.ceil((last - first) / block_rows)),
-            row_curvatures=np.empty((n_outputs, last - first if hessian else 0)),
+            row_curvatures=np.empty((n_outputs, last - first if hessian is not None else 0)),
             scores=np.empty((n_outputs, block_rows)),
             values=np.empty(block_rows),
             curvatures=np.empty((n_outputs, block_rows)),
@@ -97,10 +106,8 @@ class Objective:
         gradient = np.zeros((n_columns + 1, n_outputs))
         features.sweep(terms, sweep, table[:n_columns], gradient[:n_columns])
         gradient[n_columns] = sweep.intercept_gradient
-        kept = slice(self.dimension)
-        matrix = sweep_hessian(features, terms, sweep)[kept, kept] if hessian else None
         return Derivatives(
             loss=float(sweep.block_losses.sum()),
-            gradient=gradient.ravel()[kept],
-            hessian=None if matrix is None else np.ascontiguousarray(matrix),
+            gradient=gradient.ravel()[: self.dimension],
+            hessian=None if hessian is None else sweep_hessian(features, terms, sweep, hessian),
         )

@@ -34,7 +34,7 @@ class PreparedRows:
     def evaluate(self, request: Request) -> Report:
         self._check(request)
         point = np.require(request.point, np.float64, ["C", "A"])
-        total = self._objective.evaluate(self._select(request), point, request.hessian)
+        total = self._objective.evaluate(self._select(request), point, self._entries(request))
         return Report(
             request.shard, request.step, total.loss, total.gradient, total.hessian, request.ticket
         )
@@ -46,15 +46,23 @@ class PreparedRows:
             raise PiagError(
                 f"the shard takes points of length {dimension}; got shape {request.point.shape}"
             )
-        if request.hessian and dimension > MAX_HESSIAN_ORDER:
-            raise PiagError(
-                f"a Hessian of order {dimension} was asked for; the limit is {MAX_HESSIAN_ORDER}"
-            )
         if request.fold is None:
             if request.held_out:
                 raise PiagError("held-out rows were asked for, but no fold was named")
         elif not 0 <= request.fold < self.plan.folds:
             raise PiagError(f"fold {request.fold} was asked for; the plan has {self.plan.folds}")
+
+    def _entries(self, request: Request) -> Indices | None:
+        """Of the point, for the Hessian. It is formed for whole columns, so those are limited."""
+        if not request.hessian:
+            return None
+        entries = np.arange(len(request.point)) if request.block is None else request.block
+        n_outputs = self.plan.schema.n_outputs
+        if (order := len(np.unique(entries // n_outputs)) * n_outputs) > MAX_HESSIAN_ORDER:
+            raise PiagError(
+                f"a Hessian of order {order} was asked for; the limit is {MAX_HESSIAN_ORDER}"
+            )
+        return entries
 
     def _select(self, request: Request) -> Terms:
         """The terms with a weight of zero on the rows that the request leaves out."""

@@ -33,9 +33,10 @@ class SparseFeatures:
         self.block_rows = min(max(16, fitting // 16 * 16), MAX_BLOCK_ROWS)
         self.sweep_cost = _ENTRY_COST * n_entries + 2 * ROW_COST * self.n_rows
         lengths = np.diff(csr.indptr).astype(np.float64)
-        cost_by_pairs = _PAIR_COST * float(np.square(lengths).sum()) / 2 + 4 * self.sweep_cost
-        self.gram_cost = min(cost_by_pairs, cost_by_blocks(self.n_rows, len(columns)))
-        self._gram_by_pairs = self.gram_cost == cost_by_pairs
+        self._cost_by_pairs = _PAIR_COST * float(np.square(lengths).sum()) / 2 + 4 * self.sweep_cost
+
+    def gram_cost(self, n_columns: int) -> float:
+        return min(self._cost_by_pairs, cost_by_blocks(self.n_rows, n_columns))
 
     def boundaries(self, parts: int) -> list[int]:
         entries = np.arange(1, parts, dtype=np.uint64) * len(self._csr.values) // parts
@@ -55,17 +56,22 @@ class SparseFeatures:
         _sweep(self._csr, terms, sweep, by_slot, sums)
         sums[:, :n_outputs].take(self._slots, axis=0, out=gradient, mode="clip")
 
-    def gram(self, first: int, factors: Vector, constants: Vector) -> Matrix:
+    def gram(self, first: int, factors: Vector, constants: Vector, keep: Indices | None) -> Matrix:
+        positions, n_columns = self._positions, len(self.columns)
+        if keep is not None:
+            # Other columns go where the constant stands, which both kernels allow for.
+            positions, n_columns = np.full_like(positions, len(keep)), len(keep)
+            positions[self._slots[keep]] = np.arange(len(keep))
+
         def fill(block: Matrix, start: int, stop: int) -> None:
             block.fill(0)
-            kernels.spread_rows(
-                self._csr, self._positions, first + start, factors[start:stop], block
-            )
+            kernels.spread_rows(self._csr, positions, first + start, factors[start:stop], block)
 
-        if not self._gram_by_pairs:
-            return gram_by_blocks(fill, constants, len(self.columns))
-        half = np.zeros((len(self.columns) + 1,) * 2)
-        kernels.add_half_gram(self._csr, self._positions, first, factors, constants, half)
+        if self.gram_cost(n_columns) < self._cost_by_pairs:
+            return gram_by_blocks(fill, constants, n_columns)
+        half = np.zeros((n_columns + 1,) * 2)
+        scratch = np.empty(len(half), np.uint32), np.empty(len(half))
+        kernels.add_half_gram(self._csr, positions, first, factors, constants, half, *scratch)
         return half + half.T
 
     def sum_squares(self) -> Vector:

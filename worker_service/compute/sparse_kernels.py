@@ -205,22 +205,29 @@ def add_half_gram(
     factors: Vector,
     constants: Vector,
     half: Matrix,
+    seen: NDArray[np.uint32],
+    seen_values: Vector,
 ) -> None:
     """Add to `half` a matrix that, with its transpose, sums to the rows' outer products.
 
-    A row is its features times its factor, and then its constant.
+    A row is its features times its factor, and then its constant. A feature whose position is the
+    constant's is left out. The last two arrays are scratch space, as long as `half`.
     """
     last_column = len(half) - 1
     for row in range(len(factors)):
         factor, constant = factors[row], constants[row]
         if constant == 0:
             continue
-        begin, end = csr.indptr[first + row], csr.indptr[first + row + 1]
-        for entry in range(begin, end):
+        count = 0
+        for entry in range(csr.indptr[first + row], csr.indptr[first + row + 1]):
             column, value = positions[csr.indices[entry]], factor * csr.values[entry]
-            line, multiple = half[column], factor * value
-            for earlier in range(begin, entry):
-                line[positions[csr.indices[earlier]]] += multiple * csr.values[earlier]
+            if column == last_column:
+                continue
+            line = half[column]
+            for earlier in range(count):
+                line[seen[earlier]] += value * seen_values[earlier]
+            seen[count], seen_values[count] = column, value
+            count += 1
             line[column] += 0.5 * value * value
             line[last_column] += value * constant
         half[last_column, last_column] += 0.5 * constant * constant

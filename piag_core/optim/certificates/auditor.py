@@ -16,6 +16,8 @@ ASSUMED_CURVATURE = 1e-10
 """A residual is reported as the gap that it proves if no scaled curvature is below this."""
 _FRUITLESS_AUDITS = 20
 _WILD = 1e4
+_MAX_FREE = 200
+"""A gap takes a probe for each free coordinate. With more than these, the residual serves."""
 
 
 class Auditor:
@@ -29,7 +31,7 @@ class Auditor:
         self._free = problem.penalty.free()
         self._has_cuts = (
             problem.non_negative
-            and len(self._free) < len(problem.start)
+            and len(self._free) < min(len(problem.start), _MAX_FREE + 1)
             and problem.penalty.conjugate(np.zeros_like(problem.start)) is not None
         )
         self._has_gap = self._has_cuts or problem.strong_convexity > 0

@@ -25,9 +25,9 @@ class Probes:
         """Whether the next probe should go far enough for its cut to serve later fits too."""
         self._anchor: Audit | None = None
         self._slopes: list[Vector] = []
-        # A series takes about one probe for each free coordinate. The method gets as many audits
-        # first, since its own steps often close the gap sooner.
-        self._patience = len(free) - 1
+        # A series takes about one probe for each free coordinate. With a few of those, the
+        # method's own next steps often close the gap sooner.
+        self._patience = min(len(free) - 1, 2)
 
     def propose(self, best: Audit) -> Vector | None:
         """The next point to audit, or None if it is the method's turn."""

@@ -69,10 +69,10 @@ class LimitedMemoryBfgs:
             product -= mixture.astype(self.rows.dtype) @ self.rows
         return product
 
-    def as_matrix(self) -> Matrix:
-        matrix: Matrix = self.scale * np.eye(self.rows.shape[1]) - self.rows.T @ (
-            self.middle @ self.rows
-        )
+    def as_matrix(self, keep: Indices | None = None) -> Matrix:
+        """All of B, or its rows and columns at `keep`."""
+        rows = self.rows if keep is None else self.rows[:, keep]
+        matrix: Matrix = self.scale * np.eye(rows.shape[1]) - rows.T @ (self.middle @ rows)
         return matrix
 
     def _factorise(self) -> None:
@@ -95,7 +95,7 @@ class LowRankSum:
     """A sum of limited-memory matrices on some coordinates, with all pairs stacked in one array."""
 
     def __init__(self, terms: Sequence[LimitedMemoryBfgs], keep: Indices | None) -> None:
-        self._scale = sum(term.scale for term in terms)
+        self.scale = sum(term.scale for term in terms)
         height = max(len(term.rows) for term in terms)
         self._middles = np.zeros((len(terms), height, height))
         for middle, term in zip(self._middles, terms, strict=True):
@@ -116,6 +116,6 @@ class LowRankSum:
     def __matmul__(self, v: Vector) -> Vector:
         projections = self._rows @ v.astype(self._rows.dtype, copy=False)
         mixture = self._middles @ projections.reshape(*self._middles.shape[:2], 1)
-        product: Vector = self._scale * v
+        product: Vector = self.scale * v
         product -= mixture.ravel().astype(self._rows.dtype) @ self._rows
         return product

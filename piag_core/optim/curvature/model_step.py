@@ -5,13 +5,14 @@ It is solved roughly, since the model is only an estimate, but always so that th
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial, reduce
 
 import numpy as np
 
 from piag_core.arrays import Indices, Matrix, Vector
 from piag_core.optim.curvature.estimate import Curvature
 from piag_core.optim.curvature.face_newton import face_newton
-from piag_core.optim.curvature.limited_memory import LimitedMemoryBfgs, LowRankSum
+from piag_core.optim.curvature.limited_memory import LowRankSum
 from piag_core.optim.curvature.spectral import Descent, spectral_descent
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
@@ -21,29 +22,44 @@ def model_step(
     point: Vector, gradient: Vector, curvatures: Sequence[Curvature], penalty: Penalty
 ) -> Descent:
     """Minimise the model whose B is the sum of `curvatures`."""
-    matrices = [curvature.matrix for curvature in curvatures]
-    limited = [matrix for matrix in matrices if isinstance(matrix, LimitedMemoryBfgs)]
-    if len(limited) < len(matrices):
-        total = np.zeros((len(point), len(point)))
-        for matrix in matrices:
-            total += matrix.as_matrix()
-        return _dense_step(point, gradient, total, penalty)
-    step = 1 / sum(matrix.scale for matrix in limited)
-    if isinstance(penalty, ElasticNet) and len(keep := _working_set(point, gradient, penalty)) < (
-        0.8 * len(point)
-    ):
-        descent = spectral_descent(
-            point[keep], gradient[keep], LowRankSum(limited, keep), penalty.restricted(keep), step
-        )
-        moved = point.copy()
-        moved[keep] = descent.point
-        return replace(descent, point=moved)
-    return spectral_descent(point, gradient, LowRankSum(limited, None), penalty, step)
+    keep = _moving(point, gradient, curvatures, penalty)
+    if any(curvature.is_exact_at(keep) for curvature in curvatures):
+        matrix = np.zeros((len(keep), len(keep)))
+        for curvature in curvatures:
+            matrix += curvature.matrix_at(keep)
+        solve = partial(_dense_step, matrix=matrix)
+    else:
+        if len(keep) >= 0.8 * len(point):
+            keep = np.arange(len(point))
+        limited = [curvature.limited for curvature in curvatures]
+        stack = LowRankSum(limited, keep if len(keep) < len(point) else None)
+        solve = partial(spectral_descent, matrix=stack, step=1 / stack.scale)
+    if len(keep) == len(point) or not isinstance(penalty, ElasticNet):
+        return solve(point, gradient, penalty=penalty)
+    descent = solve(point[keep], gradient[keep], penalty=penalty.restricted(keep))
+    moved = point.copy()
+    moved[keep] = descent.point
+    return replace(descent, point=moved)
 
 
-def _working_set(point: Vector, gradient: Vector, penalty: ElasticNet) -> Indices:
-    """The coordinates that are non-zero, or may be about to be."""
-    return np.flatnonzero((point != 0) | (np.abs(gradient) >= 0.9 * penalty.l1))
+def working_set(point: Vector, gradient: Vector, penalty: Penalty, margin: float) -> Indices:
+    """The coordinates that are non-zero, or whose slope is within `margin` of moving them."""
+    if not isinstance(penalty, ElasticNet):
+        return np.arange(len(point))
+    return np.flatnonzero((point != 0) | (np.abs(gradient) >= (1 - margin) * penalty.l1))
+
+
+def _moving(
+    point: Vector, gradient: Vector, curvatures: Sequence[Curvature], penalty: Penalty
+) -> Indices:
+    """The coordinates that a step may change: an exact block's, if no other wants to move."""
+    blocks = [curvature.exact for curvature in curvatures if curvature.exact is not None]
+    if blocks:
+        needed = working_set(point, gradient, penalty, 0.0)
+        covering = [block.coordinates for block in blocks if block.covers(needed)]
+        if covering:
+            return reduce(partial(np.intersect1d, assume_unique=True), covering)
+    return working_set(point, gradient, penalty, 0.1)
 
 
 def _dense_step(point: Vector, gradient: Vector, matrix: Matrix, penalty: Penalty) -> Descent:

@@ -38,16 +38,15 @@ class Method(ABC):
 
 def await_all(
     audit: OpenAudit,
-    hessian: Callable[[int], bool] = lambda shard: False,
-    hear: Callable[[Report], None] = lambda report: None,
+    amend: Callable[[Request], Request] = lambda plain: plain,
+    hear: Callable[[Request, Report], None] = lambda request, report: None,
 ) -> Steps[OpenAudit]:
     """The barrier: send the audit's point to every shard, and wait for them all."""
-    requests = [
-        Request(shard, audit.step, audit.point, hessian(shard)) for shard in sorted(audit.awaited)
-    ]
+    requests = [amend(Request(shard, audit.step, audit.point)) for shard in sorted(audit.awaited)]
+    asked = {each.shard: each for each in requests}
     while audit.awaited:
         for report in (yield requests):
             audit.add(report)
-            hear(report)
+            hear(asked[report.shard], report)
         requests = []
     return audit

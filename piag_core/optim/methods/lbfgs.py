@@ -4,11 +4,12 @@ Lee, Sun and Saunders, "Proximal Newton-type methods for minimizing composite fu
 """
 
 import math
+from dataclasses import replace
 
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.curvature.estimate import Curvature
-from piag_core.optim.exchange import Steps
+from piag_core.optim.exchange import Request, Steps
 from piag_core.optim.methods.base import await_all
 from piag_core.optim.methods.quasi_newton import QuasiNewton
 from piag_core.optim.outcome import Status
@@ -24,9 +25,7 @@ class Lbfgs(QuasiNewton):
         self, problem: Problem, auditor: Auditor, last_step: int, known: Audit | None
     ) -> Steps[Status]:
         if not self.curvatures:
-            self.curvatures = (
-                Curvature(len(problem.start), 1.0, problem.hessian_cost, caution=0.6),
-            )
+            self.curvatures = (Curvature(len(problem.start), 1.0, caution=0.6),)
         current = yield from self.begin(problem, auditor, known)
         if math.isinf(current.loss):
             return "diverged"
@@ -40,10 +39,10 @@ class Lbfgs(QuasiNewton):
             current = following
 
     def evaluate(self, auditor: Auditor, audit: OpenAudit) -> Steps[Audit]:
-        learn = not audit.probe
         (curvature,) = self.curvatures
-        hessian = learn and curvature.wants_hessian()
-        yield from await_all(audit, lambda shard: hessian)
-        if learn and not auditor.is_wild(audit.loss):
-            curvature.learn(audit.point, audit.gradient, audit.hessian)
+        asked = Request(0, audit.step, audit.point)
+        asked = asked if audit.probe else self.with_hessian(asked, curvature)
+        yield from await_all(audit, lambda plain: replace(asked, shard=plain.shard))
+        if not audit.probe and not auditor.is_wild(audit.loss):
+            curvature.learn(audit.point, audit.gradient, audit.hessian, asked.block)
         return auditor.close(audit)

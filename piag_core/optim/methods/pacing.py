@@ -34,7 +34,7 @@ class Pacing:
         self._delays[list(delays)] = list(delays.values())
         overdue = self._since_audit >= _PASSES_BETWEEN_AUDITS * self._n_shards
         free = len(delays) == self._n_shards
-        due = free or (promising or overdue) and 2 * max(delays.values()) >= self._delays.max()
+        due = free or ((promising or overdue) and 2 * max(delays.values()) >= self._delays.max())
         if due:
             self._since_audit = 0
         return bool(due)

@@ -2,21 +2,26 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
-from piag_core.arrays import Vector
+from piag_core.arrays import Indices, Vector
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.curvature.estimate import Curvature
-from piag_core.optim.curvature.model_step import model_step
+from piag_core.optim.curvature.model_step import model_step, working_set
+from piag_core.optim.curvature.spectral import Descent
 from piag_core.optim.distances import Euclidean
-from piag_core.optim.exchange import Steps
+from piag_core.optim.exchange import Request, Steps
 from piag_core.optim.methods.base import Method
 from piag_core.optim.problem import Problem
 
 _SUFFICIENT_DECREASE = 1e-4
 _MAX_TRIALS = 40
+_BLOCK_MARGIN = 0.2
+_LEAST_BLOCK_COST = 24.0
+"""In gradients. A working set takes about as many steps to settle, and an easy fit to end."""
 
 
 class QuasiNewton(Method):
@@ -24,6 +29,8 @@ class QuasiNewton(Method):
 
     curvatures: tuple[Curvature, ...] = ()
     """Their sum is the model's matrix."""
+    _hessian_cost: float | None = None
+    _block: Indices | None = None
 
     @abstractmethod
     def evaluate(self, auditor: Auditor, audit: OpenAudit) -> Steps[Audit]:
@@ -31,6 +38,7 @@ class QuasiNewton(Method):
 
     def begin(self, problem: Problem, auditor: Auditor, known: Audit | None) -> Steps[Audit]:
         """Audit the start."""
+        self._hessian_cost = problem.hessian_cost if problem.max_block is None else None
         if known is not None and known.point is problem.start:
             return auditor.record(known.point, known.loss, known.gradient)
         start = Euclidean().start(problem.start, problem.penalty)
@@ -39,13 +47,31 @@ class QuasiNewton(Method):
             # A model that promises to go below zero is too flat, as happens when columns correlate.
             too_flat = audit.residual**2 / (2 * audit.objective)
             for curvature in self.curvatures:
-                curvature.stiffen(too_flat)
+                curvature.limited.rescale(max(too_flat, 1.0))
         return audit
+
+    def step(self, problem: Problem, point: Vector, gradient: Vector) -> Descent:
+        """Minimise the model, and see whether so few coordinates are left as to merit a Hessian."""
+        descent = model_step(point, gradient, self.curvatures, problem.penalty)
+        if problem.max_block and problem.hessian_cost is not None:
+            self._hessian_cost = self._block = None
+            if np.count_nonzero(descent.point) <= problem.max_block:
+                block = working_set(descent.point, gradient, problem.penalty, _BLOCK_MARGIN)
+                if 0 < len(block) <= problem.max_block:
+                    cost = problem.hessian_cost * len(block) / problem.max_block
+                    self._hessian_cost, self._block = max(cost, _LEAST_BLOCK_COST), block
+        return descent
+
+    def with_hessian(self, request: Request, curvature: Curvature) -> Request:
+        """The request, asking for the exact Hessian too if that pays."""
+        if self._hessian_cost is None or not curvature.wants_hessian(self._hessian_cost):
+            return request
+        return replace(request, hessian=True, block=self._block)
 
     def descend(self, problem: Problem, auditor: Auditor, origin: Audit) -> Steps[Audit | None]:
         """Make one step that provably descends, or return None if rounding allows none."""
         for _ in range(2):
-            descent = model_step(origin.point, origin.gradient, self.curvatures, problem.penalty)
+            descent = self.step(problem, origin.point, origin.gradient)
             if descent.decrease > 0 and np.isfinite(descent.point).all():
                 self.progress.stepped(descent.point, dict.fromkeys(range(problem.n_shards), 0), 0)
                 if found := (

@@ -15,7 +15,6 @@ from piag_core.arrays import Vector
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.curvature.estimate import Curvature
-from piag_core.optim.curvature.model_step import model_step
 from piag_core.optim.exchange import Report, Request, Steps
 from piag_core.optim.methods.base import await_all
 from piag_core.optim.methods.pacing import Pacing
@@ -41,7 +40,7 @@ class Secant(QuasiNewton):
         if not self.curvatures:
             self._table = GradientTable()
             self.curvatures = tuple(
-                Curvature(len(problem.start), max(share, 1e-12), problem.hessian_cost, caution=0.0)
+                Curvature(len(problem.start), max(share, 1e-12), caution=0.0)
                 for share in problem.shares
             )
         current = yield from self.begin(problem, auditor, known)
@@ -65,13 +64,13 @@ class Secant(QuasiNewton):
     ) -> Steps[None]:
         """Step without a barrier, until the fit ends or the safeguard must take over."""
         pacing = Pacing(problem.n_shards)
-        sent: dict[int, Vector] = {}
+        sent: dict[int, Request] = {}
         delays = dict.fromkeys(range(problem.n_shards), 0)
         audit: OpenAudit | None = None
         failures = forgiven = 0
 
         while (k := self.progress.steps) < last_step:
-            descent = model_step(x, self._gradient_at(x), self.curvatures, problem.penalty)
+            descent = self.step(problem, x, self._gradient_at(x))
             if not np.isfinite(descent.point).all():
                 return
             x = descent.point
@@ -86,17 +85,18 @@ class Secant(QuasiNewton):
             requests = []
             for shard in pacing.worth_asking(x, self._table, sent, audit):
                 owed = audit if audit is not None and shard in audit.awaited else None
-                step, sent[shard] = (owed.step, owed.point) if owed else (k + 1, x)
-                requests.append(Request(shard, step, sent[shard], self._wants_hessian(shard)))
+                plain = Request(shard, owed.step, owed.point) if owed else Request(shard, k + 1, x)
+                sent[shard] = self._amend(plain)
+                requests.append(sent[shard])
 
             delays = {}
             for report in (yield requests):
                 if auditor.is_wild(report.loss):
                     return
-                point = sent.pop(report.shard)
+                request = sent.pop(report.shard)
                 delays[report.shard] = k + 1 - report.step
-                self._store(point, report)
-                if audit is not None and point is audit.point and report.shard in audit.awaited:
+                self._store(request, report)
+                if audit and request.point is audit.point and report.shard in audit.awaited:
                     audit.add(report)
 
             if audit is not None and not audit.awaited:
@@ -113,25 +113,24 @@ class Secant(QuasiNewton):
         gradient = self._table.aggregate()
         for shard, entry in self._table.items():
             if entry.point is not x:
-                gradient += self.curvatures[shard].matrix.times(x - entry.point)
+                gradient += self.curvatures[shard].times(x - entry.point)
         return gradient
 
     def evaluate(self, auditor: Auditor, audit: OpenAudit) -> Steps[Audit]:
-        learn = not audit.probe
+        def hear(request: Request, report: Report) -> None:
+            if not auditor.is_wild(report.loss):
+                self._store(request, report)
 
-        def hear(report: Report) -> None:
-            if learn and not auditor.is_wild(report.loss):
-                self._store(audit.point, report)
-
-        yield from await_all(audit, lambda shard: learn and self._wants_hessian(shard), hear)
+        yield from await_all(audit) if audit.probe else await_all(audit, self._amend, hear)
         return auditor.close(audit)
 
-    def _wants_hessian(self, shard: int) -> bool:
-        return self.curvatures[shard].wants_hessian()
+    def _amend(self, request: Request) -> Request:
+        return self.with_hessian(request, self.curvatures[request.shard])
 
-    def _store(self, point: Vector, report: Report) -> None:
-        self._table[report.shard] = Entry(report.step, point, report.gradient)
-        self.curvatures[report.shard].learn(point, report.gradient, report.hessian)
+    def _store(self, request: Request, report: Report) -> None:
+        point, shard = request.point, report.shard
+        self._table[shard] = Entry(report.step, point, report.gradient)
+        self.curvatures[shard].learn(point, report.gradient, report.hessian, request.block)
 
 
 def _descends(before: Audit, after: Audit) -> bool:

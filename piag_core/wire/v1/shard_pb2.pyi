@@ -373,7 +373,8 @@ class Profile(_message.Message):
     min_weight: _builtins.float
     """The smallest positive row weight."""
     hessian_cost: _builtins.float
-    """About how many gradients take as long as one Hessian. Absent if the shard
+    """About how many gradients take as long as one Hessian, or as the largest
+    block of one that is too large to form whole. Absent if the shard
     forms none.
     """
     lipschitz: _builtins.float

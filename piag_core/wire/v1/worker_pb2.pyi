@@ -160,6 +160,7 @@ class Evaluate(_message.Message):
     HESSIAN_FIELD_NUMBER: _builtins.int
     FOLD_FIELD_NUMBER: _builtins.int
     HELD_OUT_FIELD_NUMBER: _builtins.int
+    BLOCK_FIELD_NUMBER: _builtins.int
     ticket: _builtins.int
     """Names this request. The Report repeats it."""
     step: _builtins.int
@@ -176,6 +177,10 @@ class Evaluate(_message.Message):
         intercepts.
         """
 
+    @_builtins.property
+    def block(self) -> _array_pb2.Indices:
+        """The entries of the point that the Hessian should cover. Absent for all."""
+
     def __init__(
         self,
         *,
@@ -185,10 +190,11 @@ class Evaluate(_message.Message):
         hessian: _builtins.bool = ...,
         fold: _builtins.int | None = ...,
         held_out: _builtins.bool = ...,
+        block: _array_pb2.Indices | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "fold", b"fold", "point", b"point"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "fold", b"fold", "point", b"point"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "fold", b"fold", "held_out", b"held_out", "hessian", b"hessian", "point", b"point", "step", b"step", "ticket", b"ticket"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "fold", b"fold", "held_out", b"held_out", "hessian", b"hessian", "point", b"point", "step", b"step", "ticket", b"ticket"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fold: _TypeAlias = _typing.Literal["fold"]  # noqa: Y015
     _WhichOneofArgType__fold: _TypeAlias = _typing.Literal["_fold", b"_fold"]  # noqa: Y015

@@ -46,7 +46,7 @@ def test_a_stack_on_a_working_set_is_that_block_of_the_sum():
 def test_a_step_is_feasible_and_lowers_the_model_as_much_as_it_promises(seed, exact):
     random = np.random.default_rng(seed)
     root = random.normal(size=(8, 15)) * np.logspace(0, -3, 8)[:, None]
-    curvature = Curvature(15, 1.0, None, caution=0.5)
+    curvature = Curvature(15, 1.0, caution=0.5)
     for point in random.normal(size=(6, 15)):
         curvature.learn(point, root.T @ root @ point, root.T @ root if exact else None)
     penalty = ElasticNet.of(15, l1=0.3, l2=0.01 * (seed % 2), lower=-1.0, upper=2.0)
@@ -54,6 +54,6 @@ def test_a_step_is_feasible_and_lowers_the_model_as_much_as_it_promises(seed, ex
 
     descent = model_step(x, gradient, [curvature], penalty)
     move = descent.point - x
-    smooth = move @ (gradient + curvature.matrix.as_matrix() @ move / 2)
+    smooth = move @ (gradient + curvature.times(move) / 2)
     assert -1 <= descent.point.min() <= descent.point.max() <= 2
     assert 0 < descent.decrease <= penalty.value(x) - penalty.value(descent.point) - smooth + 1e-9

@@ -49,8 +49,8 @@ def test_while_a_shard_is_away_the_others_rest_and_nothing_is_certified():
 
 
 def test_the_safeguard_reaches_the_optimum_although_the_curvature_is_far_too_low(monkeypatch):
-    def mislearn(self, point, gradient, hessian=None):
-        self.matrix.scale = 1e-3
+    def mislearn(self, point, gradient, hessian=None, block=None):
+        self.limited.scale = 1e-3
 
     monkeypatch.setattr(Curvature, "learn", mislearn)
     x, y = sample(columns=3)
