@@ -60,17 +60,23 @@ def store(_: Any, array: Any, index: Any, pack: Any) -> Any:
     return types.void(array, index, _pack), generate
 
 
+def _fill_lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    pack = _PACK(ir.Undefined)
+    for lane in range(LANES):
+        pack = builder.insert_element(pack, arguments[lane % len(arguments)], _INT(lane))
+    return pack
+
+
 @primitive
 def splat(_: Any, value: Any) -> Any:
     """The value in every lane."""
+    return _pack(types.float64), _fill_lanes
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pack = _PACK(ir.Undefined)
-        for lane in range(LANES):
-            pack = builder.insert_element(pack, arguments[0], _INT(lane))
-        return pack
 
-    return _pack(types.float64), generate
+@primitive
+def join(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """A value for each lane. Four plain loads are quicker than a gather instruction."""
+    return _pack(*[types.float64] * LANES), _fill_lanes
 
 
 @primitive

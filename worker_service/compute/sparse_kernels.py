@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from piag_core.arrays import Matrix, Vector
 from worker_service.compute.jit import inlined, kernel
-from worker_service.compute.simd import LANES, fma, load, prefetch, splat, store
+from worker_service.compute.simd import LANES, fma, join, load, prefetch, splat, store, total
 from worker_service.compute.sweep import Sweep, Terms, differentiate
 
 Unsigned = NDArray[np.unsignedinteger[Any]]
@@ -52,17 +52,17 @@ def sweep_one_output(csr: Csr, terms: Terms, sweep: Sweep, point: Vector, gradie
 def _dot(csr: Csr, row: int, point: Vector) -> float:
     at, values = csr.indices, csr.values
     entry, end = csr.indptr[row], csr.indptr[row + 1]
-    a = b = c = d = 0.0
+    sums = splat(0.0)
     while entry + _FOUR <= end:
-        a += values[entry] * point[at[entry]]
-        b += values[entry + _ONE] * point[at[entry + _ONE]]
-        c += values[entry + _TWO] * point[at[entry + _TWO]]
-        d += values[entry + _THREE] * point[at[entry + _THREE]]
+        i, j, k, m = at[entry], at[entry + _ONE], at[entry + _TWO], at[entry + _THREE]
+        sums = fma(load(values, entry), join(point[i], point[j], point[k], point[m]), sums)
         entry += _FOUR
+    rest = 0.0
     while entry < end:
-        a += values[entry] * point[at[entry]]
+        rest += values[entry] * point[at[entry]]
         entry += _ONE
-    return (a + b) + (c + d)
+    product: float = total(sums) + rest
+    return product
 
 
 @inlined
@@ -72,7 +72,6 @@ def _add_row(csr: Csr, row: int, factor: float, gradient: Vector) -> None:
     entry, end = csr.indptr[row], csr.indptr[row + 1]
     while entry + _FOUR <= end:
         # This row is in the cache, which leaves the memory free to fetch the next block.
-        prefetch(at, entry + _NEXT_BLOCK)
         prefetch(values, entry + _NEXT_BLOCK)
         i, j, k, m = at[entry], at[entry + _ONE], at[entry + _TWO], at[entry + _THREE]
         gradient[i], gradient[j], gradient[k], gradient[m] = (
@@ -158,11 +157,11 @@ def renumber(indices: Unsigned, positions: NDArray[np.uint32], renumbered: Unsig
 def sum_squares(csr: Csr, squares: Vector) -> None:
     """Of each row's values."""
     for row in range(len(squares)):
-        total = 0.0
+        running = 0.0
         for entry in range(csr.indptr[row], csr.indptr[row + 1]):
             value = np.float64(csr.values[entry])
-            total += value * value
-        squares[row] = total
+            running += value * value
+        squares[row] = running
 
 
 @kernel
@@ -171,19 +170,19 @@ def sum_deviations(csr: Csr, terms: Terms, sums: Matrix) -> float:
 
     Returns the sum of all weights, which a column with no gaps matches to the last bit.
     """
-    total = 0.0
+    running = 0.0
     for row in range(len(terms.weights)):
         weight = terms.weights[row]
         scale = terms.scales[row] if len(terms.scales) else 1.0
         if weight > 0:
-            total += weight
+            running += weight
             for entry in range(csr.indptr[row], csr.indptr[row + 1]):
                 column = csr.indices[entry]
                 deviation = scale * csr.values[entry] - sums[column, 0]
                 sums[column, 1] += weight
                 sums[column, 2] += weight * deviation
                 sums[column, 3] += weight * deviation * deviation
-    return total
+    return running
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from piag_core.arrays import Vector
 from piag_core.optim.certificates.audit import Audit, OpenAudit
-from piag_core.optim.certificates.cuts import Cut, Cuts, cut_at
+from piag_core.optim.certificates.lower_bound import LowerBound
 from piag_core.optim.certificates.probes import Probes
 from piag_core.optim.outcome import Certificate, Status
 from piag_core.optim.problem import Problem
@@ -16,8 +16,6 @@ ASSUMED_CURVATURE = 1e-10
 """A residual is reported as the gap that it proves if no scaled curvature is below this."""
 _FRUITLESS_AUDITS = 20
 _WILD = 1e4
-_MAX_FREE = 200
-"""A gap takes a probe for each free coordinate. With more than these, the residual serves."""
 
 
 class Auditor:
@@ -28,18 +26,10 @@ class Auditor:
         self.best: Audit | None = None
         self.verdict: Status | None = None
         self._problem, self._tol, self._progress = problem, tol, progress
-        self._free = problem.penalty.free()
-        self._has_cuts = (
-            problem.non_negative
-            and len(self._free) < min(len(problem.start), _MAX_FREE + 1)
-            and problem.penalty.conjugate(np.zeros_like(problem.start)) is not None
-        )
-        self._has_gap = self._has_cuts or problem.strong_convexity > 0
-        self._cuts = Cuts(len(self._free))
-        self._steepest: dict[bool, Audit] = {}
-        self._inherited = False
-        self._probes = Probes(self._free, problem.metric)
-        self._lower = 0.0 if problem.non_negative else -math.inf
+        self._bound = LowerBound(problem)
+        self._has_gap = self._bound.can_close
+        self._probes_help = self._bound.uses_cuts and len(self._bound.free) > 0
+        self._probes = Probes(self._bound.free, problem.metric)
         self._scale = problem.objective_scale
         self._open_gap = math.inf
         """The latest audit's gap, were its free coordinates optimal, and `_open_residual` its."""
@@ -48,11 +38,9 @@ class Auditor:
         self._fruitless = 0
 
     def inherit(self, earlier: "Auditor") -> None:
-        """Start with the steepest cuts of a fit of the same f, which often spare a probe."""
-        for audit in earlier._steepest.values() if self._has_cuts else ():
-            self._add_cut(audit)
-        self._probes.far = earlier._probes.far if earlier._inherited else len(self._free) == 1
-        self._inherited = True
+        """Reuse the evidence of the fit before, which had the same f and another penalty."""
+        self._bound.inherit(earlier._bound)
+        self._probes.follow(earlier._probes)
 
     def open(self, point: Vector) -> OpenAudit:
         """Begin to audit a point."""
@@ -60,7 +48,7 @@ class Auditor:
 
     def open_probe(self) -> OpenAudit | None:
         """Begin a probe, if that is the quickest way to a certificate."""
-        wanted = self._has_cuts and len(self._free) and self._open_gap <= self._tol / 2
+        wanted = self._probes_help and self._open_gap <= self._tol / 2
         point = self._probes.propose(self.best) if wanted and self.best else None
         if point is None:
             return None
@@ -92,12 +80,15 @@ class Auditor:
             self.first, self._scale = audit, self._scale or abs(audit.loss)
         if self.best is None or audit.improves_on(self.best):
             self.best = audit
-        open_gap = self._raise_lower_bound(audit, self.best)
+        own = self._bound.add(audit)
+        open_gap = self._relative(audit, own) if self._has_gap else self._gap(audit)
+        near_the_end = min(self._open_gap, open_gap) <= self._tol
+        self._bound.tighten(self.best, thoroughly=near_the_end or self._progress.steps % 10 == 9)
         if probe:
             self._probes.learn(audit)
         else:
             self._open_gap, self._open_residual = open_gap, residual
-        self._judge(self.best)
+        self._judge(self.best, audit)
         return audit
 
     def give_up(self) -> Status:
@@ -120,40 +111,10 @@ class Auditor:
             return Certificate("residual", gap if math.isfinite(gap) else None, self._tol)
         if gap > self._tol and best.objective:
             # Shown as a share of the objective, since the bound is often zero for a long time.
-            gap = (best.objective - self._lower) / abs(best.objective)
+            gap = (best.objective - self._bound.value) / abs(best.objective)
         return Certificate(
-            "duality_gap", gap if math.isfinite(gap) else None, self._tol, self._lower
+            "duality_gap", gap if math.isfinite(gap) else None, self._tol, self._bound.value
         )
-
-    def _raise_lower_bound(self, audit: Audit, best: Audit) -> float:
-        """Use an audit's evidence, and return its gap apart from the free coordinates."""
-        problem, own = self._problem, -math.inf
-        if (mu := problem.strong_convexity) > 0:
-            nearest = problem.penalty.prox(audit.point - audit.gradient / mu, 1 / mu)
-            move = nearest - audit.point
-            own = audit.loss + float((audit.gradient + mu / 2 * move) @ move)
-            own += problem.penalty.value(nearest)
-            self._lower = max(self._lower, own)
-        if self._has_cuts and (cut := self._add_cut(audit)):
-            own = max(own, cut.value)
-            near_the_end = min(self._open_gap, self._relative(audit, own)) <= self._tol
-            # With several free coordinates the bound is a linear programme, too dear for display.
-            if len(self._free) <= 1 or near_the_end or self._progress.steps % 10 == 9:
-                bound = self._cuts.bound(best.point[self._free], best.objective)
-                self._lower = max(self._lower, bound)
-        # Rounding can lift a bound a hair above an objective that has been reached.
-        self._lower = min(self._lower, best.objective)
-        return self._relative(audit, own) if self._has_gap else self._gap(audit)
-
-    def _add_cut(self, audit: Audit) -> Cut | None:
-        if cut := cut_at(audit, self._problem.penalty, self._free):
-            self._cuts.add(cut)
-        if len(self._free) == 1:
-            slope = audit.gradient[self._free[0]]
-            rival = self._steepest.setdefault(slope > 0, audit)
-            if abs(slope) > abs(rival.gradient[self._free[0]]):
-                self._steepest[slope > 0] = audit
-        return cut
 
     def _resolution(self, audit: Audit) -> float:
         """An objective this small cannot be told from zero."""
@@ -170,19 +131,20 @@ class Auditor:
 
     def _gap(self, audit: Audit) -> float:
         if self._has_gap or self._at_floor(audit):
-            return self._relative(audit, self._lower)
+            return self._relative(audit, self._bound.value)
         return self._residual_gap(audit)
 
     def _residual_gap(self, audit: Audit) -> float:
         size = max(abs(audit.objective), self._resolution(audit))
         return audit.residual * audit.residual / (2 * ASSUMED_CURVATURE * size)
 
-    def _judge(self, best: Audit) -> None:
+    def _judge(self, best: Audit, latest: Audit) -> None:
         gap = self._gap(best)
         objective, residual = self._milestone
         if best.objective < objective - best.noise or best.residual < 0.9 * residual:
             self._milestone, self._fruitless = (best.objective, best.residual), 0
-        else:
+        elif latest.objective <= best.objective + 1e3 * best.noise:
+            # A plainly worse point is an overshoot, which the method will correct.
             self._fruitless += 1
         if self._separates(best):
             self.verdict = "separable"
@@ -190,7 +152,7 @@ class Auditor:
             pass  # The user wants every one of `max_steps` steps.
         elif gap <= self._tol:
             self.verdict = "converged"
-        elif self._fruitless > _FRUITLESS_AUDITS + 3 * len(self._free) * self._has_cuts:
+        elif self._fruitless > _FRUITLESS_AUDITS + 3 * len(self._bound.free) * self._probes_help:
             self.give_up()
         nonzeros = np.count_nonzero(best.point[: len(best.point) - self._problem.n_intercepts])
         self._progress.audited(best.objective, self.certificate().gap, int(nonzeros))

@@ -21,13 +21,16 @@ class Probes:
         self._free = free
         self._root_metric = np.sqrt(metric if isinstance(metric, float) else metric[free])
         self._curvature = 0.5
-        self.far = False
-        """Whether the next probe should go far enough for its cut to serve later fits too."""
+        self._far: bool | None = None
         self._anchor: Audit | None = None
         self._slopes: list[Vector] = []
         # A series takes about one probe for each free coordinate. With a few of those, the
         # method's own next steps often close the gap sooner.
         self._patience = min(len(free) - 1, 2)
+
+    def follow(self, earlier: "Probes") -> None:
+        """Along a path, one probe goes so far that its cut can serve all the later fits too."""
+        self._far = len(self._free) == 1 if earlier._far is None else earlier._far
 
     def propose(self, best: Audit) -> Vector | None:
         """The next point to audit, or None if it is the method's turn."""
@@ -45,8 +48,8 @@ class Probes:
             return None
         point = self._anchor.point.copy()
         reach = _OVERSHOOT * size / self._curvature
-        if self.far:
-            self.far, reach = False, max(reach, _FAR * np.sqrt(best.objective))
+        if self._far:
+            self._far, reach = False, max(reach, _FAR * np.sqrt(best.objective))
         point[self._free] -= reach * uncancelled / left / self._root_metric
         return point
 

@@ -14,6 +14,7 @@ from piag_core.optim.penalties.elastic_net import ElasticNet
 
 _WORTH_SCIPY = 100
 """Below this order, solving afresh each time is quicker than importing SciPy's Cholesky."""
+_SAFE_DAMPING = 1e-6
 _ROUNDS = 5
 _SMALL_GAIN = 0.01
 
@@ -60,24 +61,27 @@ def _newton_step(
     hessian = matrix.take(face, axis=0).take(face, axis=1)
     hessian[np.diag_indices_from(hessian)] += terms.l2
     gradient = slope[face] + terms.l1 * np.sign(x) + terms.l2 * x
-    try:
-        solve = _factorised(hessian)
-        direction = solve(-gradient)
-    except np.linalg.LinAlgError:
-        return point, 0.0
-    if not (terms.l1.any() or terms.l2.any()):
-        # No penalty slopes along the Hessian's null space, so a move there is only rounding
+    unpenalised = not (terms.l1.any() or terms.l2.any())
+    best, most = x, 0.0
+    for extra in (0.0, _SAFE_DAMPING):
+        try:
+            solve = _factorised(hessian + np.diag(extra * np.diag(hessian)) if extra else hessian)
+            direction = solve(-gradient)
+        except np.linalg.LinAlgError:
+            continue
+        # Where no penalty slopes along the Hessian's null space, a move there is only rounding
         # divided by the damping. Taking it out makes an unidentified model reproducible.
-        for _ in range(3):  # Each time leaves a little rounding of its own.
+        for _ in range(3 * unpenalised):
             direction -= solve(damping[face] * direction)
-    target = _follow_edges(x, direction, solve, lower, upper)
-    move = target - x
-    gain = -float(move @ (gradient + hessian @ move / 2))
-    if not gain > 0:
-        return point, 0.0
+        target, trusted = _follow_edges(x, direction, solve, lower, upper, np.diag(hessian))
+        move = target - x
+        if (gain := -float(move @ (gradient + hessian @ move / 2))) > most:
+            best, most = target, gain
+        if trusted:
+            break
     moved = point.copy()
-    moved[face] = target
-    return moved, gain
+    moved[face] = best
+    return moved, most
 
 
 def _factorised(hessian: Matrix) -> Callable[[Vector], Vector]:
@@ -90,15 +94,21 @@ def _factorised(hessian: Matrix) -> Callable[[Vector], Vector]:
 
 
 def _follow_edges(
-    x: Vector, direction: Vector, solve: Callable[[Vector], Vector], lower: Vector, upper: Vector
-) -> Vector:
+    x: Vector,
+    direction: Vector,
+    solve: Callable[[Vector], Vector],
+    lower: Vector,
+    upper: Vector,
+    diagonal: Vector,
+) -> tuple[Vector, bool]:
     """Walk along the Newton direction. Pin each coordinate that meets its edge, and aim again.
 
     Projecting its end instead fails for collinear columns, where it lies almost infinitely far
-    off. Pinning a coordinate is one step of a Cholesky factorisation of the inverse.
+    off. Pinning a coordinate is one step of a Cholesky factorisation of the inverse, which loses
+    all precision if that is nearly singular. The flag says that it was not.
     """
     factor = np.empty((len(x), len(x)))
-    pinned = np.zeros(len(x), bool)
+    pinned, trusted = np.zeros(len(x), bool), True
     for count in range(len(x)):
         edge = np.where(direction > 0, upper, lower)
         room = np.divide(edge - x, direction, out=np.full_like(x, np.inf), where=direction != 0)
@@ -109,9 +119,10 @@ def _follow_edges(
             break
         x[first], pinned[first] = edge[first], True
         column = solve(np.eye(1, len(x), first)[0]) - factor[:count, first] @ factor[:count]
+        trusted = trusted and 0 < column[first] * diagonal[first] < 1 / _SAFE_DAMPING
         if not column[first] > 0:
             break
         factor[count] = column / np.sqrt(column[first])
         direction = (1 - length) * (direction - column * (direction[first] / column[first]))
         direction[pinned] = 0.0
-    return np.clip(x, lower, upper)
+    return np.clip(x, lower, upper), trusted

@@ -71,12 +71,12 @@ def test_values_whose_squares_overflow_are_refused_by_place(normalize_rows, plac
         problem.prepare(layout)
 
 
-def test_hessians_are_cheap_for_few_columns_and_not_offered_for_many(layout):
+def test_hessians_are_cheap_for_few_columns_and_priced_as_a_block_for_many(layout):
     def cost(n_rows, n_features):
         return random_problem("logistic", n_rows, n_features, 1.0).prepare(layout)[1].hessian_cost
 
     assert 1 < cost(2000, 10) < 3 < cost(2000, 200) < 50 < cost(20, 2000)
-    assert cost(2, MAX_HESSIAN_ORDER) is None
+    assert 1 < cost(2, MAX_HESSIAN_ORDER) < cost(2, MAX_HESSIAN_ORDER - 1) / 3
 
 
 @pytest.mark.parametrize("intercept", [False, True])
