@@ -375,7 +375,7 @@ data:
             "type": "prometheus",
             "uid": "prometheus"
           },
-          "description": "How far that may be from the optimum.",
+          "description": "How far that may be from the optimum; at most 1.",
           "fieldConfig": {
             "defaults": {
               "decimals": 1,
@@ -417,7 +417,7 @@ data:
           "repeatDirection": "h",
           "targets": [
             {
-              "expr": "piag_gap",
+              "expr": "clamp_max(piag_gap, 1) or 0 * piag_objective + 1",
               "instant": true,
               "legendFormat": "",
               "range": false,
@@ -669,7 +669,7 @@ data:
             "type": "prometheus",
             "uid": "prometheus"
           },
-          "description": "The relative duality gap or residual. The job has converged where the two meet.",
+          "description": "The relative duality gap or residual, up to 1. The job has converged where the two meet.",
           "fieldConfig": {
             "defaults": {
               "custom": {
@@ -724,7 +724,7 @@ data:
           "repeatDirection": "h",
           "targets": [
             {
-              "expr": "piag_gap",
+              "expr": "clamp_max(piag_gap, 1) or 0 * piag_objective + 1",
               "instant": false,
               "legendFormat": "gap",
               "range": true,

@@ -33,6 +33,9 @@ _STATE_COLOURS = {
 # Long enough to hold a few replies of a slow shard.
 _WINDOW = "[30s]"
 
+# There is no relative gap until the lower bound is above zero.
+_GAP = "clamp_max(piag_gap, 1) or 0 * piag_objective + 1"
+
 
 def dashboard() -> Dashboard:
     board = Dashboard("piag").uid("piag").readonly().refresh("5s").time("now-10m", "now")
@@ -82,7 +85,9 @@ def _glance() -> list[Any]:
     return [
         state,
         figure("Objective", "Of the best audited point.", "piag_objective").decimals(8),
-        figure("Gap", "How far that may be from the optimum.", "piag_gap").unit("sci").decimals(1),
+        figure("Gap", "How far that may be from the optimum; at most 1.", _GAP)
+        .unit("sci")
+        .decimals(1),
         figure("Steps", "Iterates that the master has made.", "piag_steps_total"),
         missing,
         alerts.thresholds(colour_steps("green", (1, "red"))),
@@ -97,8 +102,8 @@ def _convergence() -> list[Any]:
     )
     gap = graph(
         "Gap against the tolerance",
-        "The relative duality gap or residual. The job has converged where the two meet.",
-        {"gap": "piag_gap", "tolerance": "piag_tolerance"},
+        "The relative duality gap or residual, up to 1. The job has converged where the two meet.",
+        {"gap": _GAP, "tolerance": "piag_tolerance"},
     )
     nonzeros = graph(
         "Non-zeros", "Coefficients of the best audited point.", {"non-zeros": "piag_nonzeros"}

@@ -29,6 +29,7 @@ def warm_up() -> None:
             _exercise(_sparse(100, 1, indices, values))
             _exercise(_sparse(1, 100, indices, values))
         for indices in (np.uint32, np.int64):
+            _exercise(_sparse(2**16 + 1, 1, indices, values))
             _exercise(_sparse(1, 2**16 + 1, indices, values))
 
 
@@ -45,8 +46,10 @@ def _exercise(features: SparseRows | NDArray[Any]) -> None:
     two_outputs = Plan(Schema("indexed", "classes", width, classes=(0.0, 1.0)), "multinomial")
     for plan in (one_output, two_outputs):
         rows = PreparedRows(Dataset(deepcopy(features), np.zeros(n_rows)), plan)
-        hessian = rows.profile.hessian_cost is not None
-        rows.evaluate(Request(0, 0, np.zeros(plan.dimension(width)), hessian))
+        point = np.zeros(plan.dimension(width))
+        # A narrow block of a Hessian is summed by blocks of rows, and a wide one may be by pairs.
+        for order in (1, min(len(point), 200)):
+            rows.evaluate(Request(0, 0, point, hessian=True, block=np.arange(order)))
 
 
 if __name__ == "__main__":

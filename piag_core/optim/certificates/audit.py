@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from piag_core.arrays import Matrix, Vector
+from piag_core.arrays import Vector
 from piag_core.optim.exchange import Report
 
 NOISE = 1e-12
@@ -44,12 +44,9 @@ class OpenAudit:
         self.awaited = set(range(n_shards))
         self.loss = 0.0
         self.gradient = np.zeros_like(point)
-        self.hessian: Matrix | None = None
 
     def add(self, report: Report) -> None:
         """Count a report on this audit's point."""
         self.awaited.remove(report.shard)
         self.loss += report.loss
         self.gradient += report.gradient
-        if report.hessian is not None:
-            self.hessian = report.hessian if self.hessian is None else self.hessian + report.hessian

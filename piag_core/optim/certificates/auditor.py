@@ -107,14 +107,10 @@ class Auditor:
         """What is proved of the best point."""
         best = self.best
         gap = self._gap(best) if best else math.inf
+        finite_gap = gap if math.isfinite(gap) else None
         if best is None or not (self._has_gap or self._at_floor(best)):
-            return Certificate("residual", gap if math.isfinite(gap) else None, self._tol)
-        if gap > self._tol and best.objective:
-            # Shown as a share of the objective, since the bound is often zero for a long time.
-            gap = (best.objective - self._bound.value) / abs(best.objective)
-        return Certificate(
-            "duality_gap", gap if math.isfinite(gap) else None, self._tol, self._bound.value
-        )
+            return Certificate("residual", finite_gap, self._tol)
+        return Certificate("duality_gap", finite_gap, self._tol, self._bound.value)
 
     def _resolution(self, audit: Audit) -> float:
         """An objective this small cannot be told from zero."""

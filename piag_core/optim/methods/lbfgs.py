@@ -6,10 +6,11 @@ Lee, Sun and Saunders, "Proximal Newton-type methods for minimizing composite fu
 import math
 from dataclasses import replace
 
+from piag_core.arrays import Matrix
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.curvature.estimate import Curvature
-from piag_core.optim.exchange import Request, Steps
+from piag_core.optim.exchange import Report, Request, Steps
 from piag_core.optim.methods.base import await_all
 from piag_core.optim.methods.quasi_newton import QuasiNewton
 from piag_core.optim.outcome import Status
@@ -42,7 +43,14 @@ class Lbfgs(QuasiNewton):
         (curvature,) = self.curvatures
         asked = Request(0, audit.step, audit.point)
         asked = asked if audit.probe else self.with_hessian(asked, curvature)
-        yield from await_all(audit, lambda plain: replace(asked, shard=plain.shard))
+        hessian: Matrix | None = None
+
+        def add_hessian(_: Request, report: Report) -> None:
+            nonlocal hessian
+            if report.hessian is not None:
+                hessian = report.hessian if hessian is None else hessian + report.hessian
+
+        yield from await_all(audit, lambda plain: replace(asked, shard=plain.shard), add_hessian)
         if not audit.probe and not auditor.is_wild(audit.loss):
-            curvature.learn(audit.point, audit.gradient, audit.hessian, asked.block)
+            curvature.learn(audit.point, audit.gradient, hessian, asked.block)
         return auditor.close(audit)
