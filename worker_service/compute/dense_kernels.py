@@ -31,9 +31,9 @@ def sweep_dense(lines: Lines, terms: Terms, sweep: Sweep, point: Matrix, gradien
     """Add the rows' terms to `gradient`, which like `point` has a row for each output."""
     stride, are_rows = lines.stride, lines.are_rows
     between_rows = stride if are_rows else 1
-    # Each product prefetches two lines in four of the next block, so the memory is never idle.
+    # Each product prefetches half of every line of the next block, so the memory is never idle.
     first_half = sweep.block_rows * between_rows
-    second_half = first_half + 2 * stride
+    second_half = first_half + (point.shape[1] if are_rows else sweep.block_rows) // 2
     for start in range(sweep.first, sweep.last, sweep.block_rows):
         stop = min(start + sweep.block_rows, sweep.last)
         block = lines.memory[start * between_rows :]
@@ -66,8 +66,7 @@ def _add_dots(block: Floats, stride: int, ahead: int, vector: Vector, result: Ve
         a, b, c, d = _four_starts(line, last, stride)
         pack_a = pack_b = pack_c = pack_d = splat(0.0)
         for item in range(0, packed, LANES):
-            prefetch(block, a + ahead + item)
-            prefetch(block, b + ahead + item)
+            _prefetch_four(block, (a, b, c, d), ahead + (item >> 1))
             factors = load(vector, item)
             pack_a = fma(load(block, a + item), factors, pack_a)
             pack_b = fma(load(block, b + item), factors, pack_b)
@@ -98,8 +97,7 @@ def _add_combination(
         r = factors[line + 2] if line + 2 <= last else 0.0
         s = factors[line + 3] if line + 3 <= last else 0.0
         for item in range(0, packed, LANES):
-            prefetch(block, a + ahead + item)
-            prefetch(block, b + ahead + item)
+            _prefetch_four(block, (a, b, c, d), ahead + (item >> 1))
             pack = fma(load(block, a + item), splat(p), load(result, item))
             pack = fma(load(block, b + item), splat(q), pack)
             pack = fma(load(block, c + item), splat(r), pack)
@@ -120,3 +118,12 @@ def _four_starts(line: int, last: int, stride: int) -> tuple[int, int, int, int]
         min(start + 2 * stride, limit),
         min(start + 3 * stride, limit),
     )
+
+
+@inlined
+def _prefetch_four(block: Floats, starts: tuple[int, int, int, int], offset: int) -> None:
+    """Memory delivers four streams faster than two."""
+    prefetch(block, starts[0] + offset)
+    prefetch(block, starts[1] + offset)
+    prefetch(block, starts[2] + offset)
+    prefetch(block, starts[3] + offset)
