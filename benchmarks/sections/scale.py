@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 from benchmarks import command
 from benchmarks.bench import Bench
@@ -20,11 +21,16 @@ _WORKERS = 2
 def two_cores(bench: Bench) -> Findings:
     """Two cores against one, at rcv1's size."""
     dataset, findings = bench.data.paper("rcv1"), Findings()
-    fit = partial(command.median_fit, dataset.path, **asdict(RCV1))
-    with on_cores(1):
-        one = fit(workers=1, threads=1).solve_seconds
-    for name, workers, threads in (("two workers", 2, 1), ("one worker's threads", 1, 2)):
-        two = fit(workers=workers, threads=threads).solve_seconds
+
+    def seconds(workers: int, threads: int) -> float:
+        with on_cores(workers * threads):
+            options = {"workers": workers, "threads": threads, **asdict(RCV1)}
+            return command.fit(dataset.path, **options).solve_seconds
+
+    # Taking turns exposes all three to the same disturbances.
+    rounds = [(seconds(1, 1), seconds(2, 1), seconds(1, 2)) for _ in range(7)]
+    one, *twos = map(median, zip(*rounds, strict=True))
+    for name, two in zip(("two workers", "one worker's threads"), twos, strict=True):
         what = f"two cores against one on {dataset.title}, as {name}"
         findings.rows.append(at_least(what, one / two, 1.7, f"{two:.3g} s against {one:.3g} s"))
     return findings

@@ -14,7 +14,7 @@ from benchmarks.simulation import Simulation
 from piag.simulator import Delays, FixedLatency, RandomPauses
 
 _SLOWDOWN, _STRAGGLING = 10, 0.1
-_DELAY_OF_4, _DELAY_OF_16 = 0.02, 0.05
+_DELAY_OF_4, _DELAY_OF_16 = 0.02, 0.2
 """Seconds: several times what two cores need for a round of replies on these cases."""
 _PAPER_CASES = ("rcv1-paper", "url-paper", "epsilon-paper")
 
