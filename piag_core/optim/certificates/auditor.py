@@ -23,6 +23,8 @@ class Auditor:
 
     def __init__(self, problem: Problem, tol: float, progress: Progress) -> None:
         self.first: Audit | None = None
+        self.partial_first_loss = 0.0
+        """Set by a method that steps before `first` is complete."""
         self.best: Audit | None = None
         self.verdict: Status | None = None
         self._problem, self._tol, self._progress = problem, tol, progress
@@ -60,9 +62,10 @@ class Auditor:
 
     def is_wild(self, loss: float) -> bool:
         """Whether a loss is so far above the start that its gradient would mislead a model."""
-        if self.first is None or not self._problem.non_negative:
+        start = max(self.first.objective, self._scale) if self.first else self.partial_first_loss
+        if not start or not self._problem.non_negative:
             return not math.isfinite(loss)
-        return loss > _WILD * max(self.first.objective, self._scale)
+        return loss > _WILD * start
 
     def close(self, done: OpenAudit) -> Audit:
         """Judge an audit that every shard has answered."""

@@ -49,8 +49,8 @@ class Pacing:
         """
         idle = [shard for shard in range(self._n_shards) if shard not in busy]
         if busy:
-            moved = [np.linalg.norm(x - table[shard].point) for shard in range(self._n_shards)]
-            enough = _WORTHWHILE_MOVE * max(moved[shard] for shard in busy)
+            moved = {shard: np.linalg.norm(x - entry.point) for shard, entry in table.items()}
+            enough = _WORTHWHILE_MOVE * max(moved.get(shard, 0.0) for shard in busy)
             lead = self._asked - self._asked_before[list(busy)].min(axis=0)
             owing = audit.awaited if audit else ()
             idle = [w for w in idle if w in owing or (moved[w] > enough and lead[w] < _MAX_LEAD)]

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -38,21 +39,30 @@ class QuasiNewton(Method):
 
     def begin(self, problem: Problem, auditor: Auditor, known: Audit | None) -> Steps[Audit]:
         """Audit the start."""
-        self._hessian_cost = problem.hessian_cost if problem.max_block is None else None
+        start = self.prepare(problem)
         if known is not None and known.point is problem.start:
             return auditor.record(known.point, known.loss, known.gradient)
-        start = Euclidean().start(problem.start, problem.penalty)
         audit = yield from self.evaluate(auditor, auditor.open(start))
-        if known is None and problem.non_negative and 0 < audit.objective < math.inf:
-            # A model that promises to go below zero is too flat, as happens when columns correlate.
-            too_flat = audit.residual**2 / (2 * audit.objective)
-            for curvature in self.curvatures:
-                curvature.limited.rescale(max(too_flat, 1.0))
+        if known is None:
+            self.stiffen(problem, audit.objective, audit.residual)
         return audit
 
-    def step(self, problem: Problem, point: Vector, gradient: Vector) -> Descent:
+    def prepare(self, problem: Problem) -> Vector:
+        """Get ready for a fit, and return a feasible start."""
+        self._hessian_cost = problem.hessian_cost if problem.max_block is None else None
+        return Euclidean().start(problem.start, problem.penalty)
+
+    def stiffen(self, problem: Problem, value: float, slope: float) -> None:
+        """A first model that promises to go below zero is too flat, as when columns correlate."""
+        if problem.non_negative and 0 < value < math.inf:
+            for curvature in self.curvatures:
+                curvature.limited.rescale(max(slope**2 / (2 * value), 1.0))
+
+    def step(
+        self, problem: Problem, point: Vector, gradient: Vector, curvatures: Sequence[Curvature]
+    ) -> Descent:
         """Minimise the model, and see whether so few coordinates are left as to merit a Hessian."""
-        descent = model_step(point, gradient, self.curvatures, problem.penalty)
+        descent = model_step(point, gradient, curvatures, problem.penalty)
         if problem.max_block and problem.hessian_cost is not None:
             self._hessian_cost = self._block = None
             if np.count_nonzero(descent.point) <= problem.max_block:
@@ -71,7 +81,7 @@ class QuasiNewton(Method):
     def descend(self, problem: Problem, auditor: Auditor, origin: Audit) -> Steps[Audit | None]:
         """Make one step that provably descends, or return None if rounding allows none."""
         for _ in range(2):
-            descent = self.step(problem, origin.point, origin.gradient)
+            descent = self.step(problem, origin.point, origin.gradient, self.curvatures)
             if descent.decrease > 0 and np.isfinite(descent.point).all():
                 self.progress.stepped(descent.point, dict.fromkeys(range(problem.n_shards), 0), 0)
                 if found := (

@@ -26,6 +26,7 @@ from piag_core.optim.problem import Problem
 _SUFFICIENT_DECREASE = 1e-6
 _FORGIVEN_AUDITS = 1
 _MAX_SAFE_STEPS = 16
+_ONE_LATECOMER_IN = 5
 
 
 class Secant(QuasiNewton):
@@ -43,10 +44,12 @@ class Secant(QuasiNewton):
                 Curvature(len(problem.start), max(share, 1e-12), caution=0.0)
                 for share in problem.shares
             )
-        current = yield from self.begin(problem, auditor, known)
+        if known is None and problem.n_shards >= _ONE_LATECOMER_IN:
+            yield from self._start_without_latecomers(problem, auditor, last_step)
+        current = auditor.best or (yield from self.begin(problem, auditor, known))
         safe_steps = 1
         while auditor.best and not auditor.verdict and self.progress.steps < last_step:
-            yield from self._run_ahead(problem, auditor, current.point, last_step)
+            yield from self._run_ahead(problem, auditor, current.point, last_step, None, {})
             current = auditor.best
             for _ in range(safe_steps):
                 yield from self.probe(auditor)
@@ -59,18 +62,45 @@ class Secant(QuasiNewton):
             safe_steps = min(2 * safe_steps, _MAX_SAFE_STEPS)
         return auditor.verdict or ("max_steps" if auditor.best else "diverged")
 
+    def _start_without_latecomers(
+        self, problem: Problem, auditor: Auditor, last_step: int
+    ) -> Steps[None]:
+        """Among many shards one is nearly always late, so step once most have answered."""
+        first = auditor.open(self.prepare(problem))
+        sent = {w: self._amend(Request(w, first.step, first.point)) for w in sorted(first.awaited)}
+        requests = list(sent.values())
+        while len(sent) > problem.n_shards // _ONE_LATECOMER_IN:
+            for report in (yield requests):
+                if auditor.is_wild(report.loss):
+                    return
+                self._store(sent.pop(report.shard), report)
+                first.add(report)
+            requests = []
+        self.stiffen(problem, first.loss, float(np.linalg.norm(first.gradient)))
+        auditor.partial_first_loss = first.loss
+        if not sent:
+            auditor.close(first)
+        if not auditor.verdict:
+            audit = first if sent else None
+            yield from self._run_ahead(problem, auditor, first.point, last_step, audit, sent)
+
     def _run_ahead(
-        self, problem: Problem, auditor: Auditor, x: Vector, last_step: int
+        self,
+        problem: Problem,
+        auditor: Auditor,
+        x: Vector,
+        last_step: int,
+        audit: OpenAudit | None,
+        sent: dict[int, Request],
     ) -> Steps[None]:
         """Step without a barrier, until the fit ends or the safeguard must take over."""
         pacing = Pacing(problem.n_shards)
-        sent: dict[int, Request] = {}
-        delays = dict.fromkeys(range(problem.n_shards), 0)
-        audit: OpenAudit | None = None
+        delays = {shard: 0 for shard in range(problem.n_shards) if shard not in sent}
         failures = forgiven = 0
 
         while (k := self.progress.steps) < last_step:
-            descent = self.step(problem, x, self._gradient_at(x))
+            heard = [self.curvatures[shard] for shard in sorted(self._table)]
+            descent = self.step(problem, x, self._gradient_at(x), heard)
             if not np.isfinite(descent.point).all():
                 return
             x = descent.point

@@ -23,7 +23,7 @@ class GradientTable(dict[int, Entry]):
 
     def aggregate(self) -> Vector:
         """g_k = Σ_w g_w. It is added up afresh, so no rounding error piles up over a long run."""
-        first, *others = (self[shard].gradient for shard in range(len(self)))
+        first, *others = (self[shard].gradient for shard in sorted(self))
         total = first.copy()
         for gradient in others:
             total += gradient

@@ -76,3 +76,16 @@ def test_passes_count_every_evaluation():
     job = LinearJob(spec_of(method="secant", **PROBLEM))
     passes = simulate(job, shards, FixedLatency()).outcome.passes
     assert passes == pytest.approx(len(calls) / 3)
+
+
+@pytest.mark.parametrize("loss", ["logistic", "poisson"])
+@pytest.mark.parametrize("hessians", [True, False])
+def test_among_many_shards_the_first_steps_do_not_wait_for_a_late_one(loss, hessians):
+    x, y = sample(loss)
+    x, y, seen = x[np.argsort(y)], np.sort(y), Recorder()
+    delays = FixedLatency({f"s{shard}": 30.0 if shard == 5 else 1.0 for shard in range(6)})
+    options = {"loss": loss, "method": "secant", "hessians": hessians, **PROBLEM}
+    result = fit(x, y, 6, delays=delays, observers=[seen], **options)
+    assert sorted(seen.steps[0].delays) == [0, 1, 2, 3, 4]
+    assert seen.audits[0].step > 1
+    assert_optimal(result, x, y, optimum(x, y, loss, **PROBLEM))
