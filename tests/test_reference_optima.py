@@ -53,7 +53,8 @@ def plain_text(path):
 
 
 def sorted_uneven_shards(whole, folder):
-    lines = sorted(whole.read_bytes().splitlines(), key=lambda line: float(line.split()[0]))
+    rows = filter(bytes.strip, whole.read_bytes().splitlines())
+    lines = sorted(rows, key=lambda line: float(line.split()[0]))
     edges = (np.array([0, 0.01, 0.15, 0.5, 1]) * len(lines)).astype(int)
     paths = [folder / f"shard-{number}.svm" for number in range(4)]
     for path, (start, stop) in zip(paths, pairwise(edges), strict=True):

@@ -14,7 +14,7 @@ from benchmarks.simulation import Simulation
 from piag.simulator import Delays, FixedLatency, RandomPauses
 
 _SLOWDOWN, _STRAGGLING = 10, 0.1
-_DELAY_OF_4, _DELAY_OF_16 = 0.02, 0.2
+_DELAY_OF_4, _DELAY_OF_16 = 0.02, 0.05
 """Seconds: several times what two cores need for a round of replies on these cases."""
 _PAPER_CASES = ("rcv1-paper", "url-paper", "epsilon-paper")
 
@@ -33,7 +33,11 @@ def random_stragglers(bench: Bench) -> Findings:
     """A tenth of the replies of 16 workers take ten times as long."""
     what = "10% of replies 10× slower, 16 workers"
     pace = {"delay": _DELAY_OF_16, "straggle_fraction": _STRAGGLING, "straggle_factor": _SLOWDOWN}
-    findings = _with_processes(what, 2, bench.cases(*_PAPER_CASES), workers=16, **pace)
+    # Which replies straggle decides much of a short run, so each case gets several draws.
+    cases = [
+        case | {"straggle_seed": seed} for case in bench.cases(*_PAPER_CASES) for seed in range(3)
+    ]
+    findings = _with_processes(what, 2, cases, workers=16, **pace)
     _add_simulated(findings, what, bench.cases(), 16, RandomPauses(_STRAGGLING, _SLOWDOWN))
     return findings
 
