@@ -33,7 +33,8 @@ for name, float32, loss in itertools.product(rows, (False, True), LOSSES):
     plan = Plan(schema, loss, intercept=True, normalize_rows=True, wants_lipschitz=True)
     profile = shard.prepare(plan)
     point = np.zeros(plan.dimension(len(profile.columns)))
-    shard.evaluate(Request(0, 0, point, hessian=profile.hessian_cost is not None))
+    for order in (2, 1000):
+        shard.evaluate(Request(0, 0, point, True, block=np.arange(min(len(point), order))))
 """
 
 
