@@ -25,23 +25,24 @@ class Variables:
         self, layout: Layout, positions: tuple[Indices, ...], scale: Vector, centre: Vector | None
     ) -> None:
         self.scale = scale
-        self._layout, self._centre = layout, centre
+        self._layout = layout
         self._centres = None if centre is None else np.append(centre, 0.0)
+        """One for each column, and a zero for the intercepts."""
         self._places = [self._place(at) for at in positions]
 
     def to_user(self, point: Vector) -> Vector:
         """The coefficients and intercepts, as one vector over the job's columns."""
         x = point / self.scale
-        if self._centre is not None:
+        if self._centres is not None:
             table = x.reshape(-1, self._layout.n_outputs)
-            table[-1] -= self._centre @ table[:-1]
+            table[-1] -= self._centres[:-1] @ table[:-1]
         return x
 
     def from_user(self, x: Vector) -> Vector:
         """The inverse of `to_user`."""
         table = x.reshape(-1, self._layout.n_outputs).copy()
-        if self._centre is not None:
-            table[-1] += self._centre @ table[:-1]
+        if self._centres is not None:
+            table[-1] += self._centres[:-1] @ table[:-1]
         return table.ravel() * self.scale
 
     def coefficients(self, x: Vector) -> Coefficients:
@@ -101,11 +102,8 @@ class Variables:
         self, report: Report, block: Indices | None, weight: float, factor: Vector
     ) -> Report:
         """The chain rule. A block holds the intercepts, which is all that centring needs."""
-        place, centres, n_outputs = (
-            self._places[report.shard],
-            self._centres,
-            self._layout.n_outputs,
-        )
+        place, centres = self._places[report.shard], self._centres
+        n_outputs = self._layout.n_outputs
         if place is None:
             gradient = report.gradient.copy()
         else:
