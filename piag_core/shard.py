@@ -54,6 +54,10 @@ class Profile:
     """About how many gradients take as long as one Hessian; None if the shard forms none."""
     lipschitz: float | None = None
     """A Lipschitz constant of the shard's gradient, if the plan wants one and there is one."""
+    offset_size: float = 0.0
+    """The root mean square of the offsets, which says how coarsely scores are rounded."""
+    forms_products: bool = False
+    """Whether the shard answers a request that has `directions`."""
 
 
 class Shard(Protocol):

@@ -31,6 +31,8 @@ class Request:
     """Set by the `Dispatcher`, and repeated in the report."""
     block: Indices | None = None
     """The ascending coordinates that the Hessian should cover, if not all of them."""
+    directions: Matrix | None = None
+    """Rows as long as the point, for the Hessian to multiply."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Report:
     gradient: Vector
     hessian: Matrix | None = None
     ticket: int = 0
+    products: Matrix | None = None
+    """The Hessian times each of the request's directions, without the Hessian's own rounding."""
 
 
 Steps: TypeAlias = Generator[list[Request], list[Report], T]

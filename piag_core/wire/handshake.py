@@ -102,6 +102,7 @@ def read_profile(message: shard_pb2.Profile, plan: Plan) -> Profile:
     profile = read_record(message, Profile, arrays)
     require((profile.variance >= 0).all(), "a column's variance is negative")
     require(math.isfinite(profile.offset_mean), "the mean offset is not finite")
+    _require_non_negative([profile.offset_size], "the size of the offsets")
     require(len(profile.fold_weights) == plan.folds, "the profile miscounts the folds")
     _require_non_negative([profile.weight, profile.min_weight, *profile.fold_weights], "a weight")
     _require_non_negative([profile.hessian_cost or 0], "the cost of a Hessian")

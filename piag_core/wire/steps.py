@@ -3,6 +3,7 @@
 import math
 
 from piag_core import limits
+from piag_core.arrays import Matrix
 from piag_core.optim.exchange import Report, Request
 from piag_core.shard import Plan, Profile
 from piag_core.wire.arrays import (
@@ -14,7 +15,7 @@ from piag_core.wire.arrays import (
     write_vector,
 )
 from piag_core.wire.protocol import ProtocolError, require
-from piag_core.wire.v1 import worker_pb2
+from piag_core.wire.v1 import array_pb2, worker_pb2
 
 
 def write_request(request: Request, message: worker_pb2.Evaluate) -> None:
@@ -26,6 +27,8 @@ def write_request(request: Request, message: worker_pb2.Evaluate) -> None:
         message.fold = request.fold
     if request.block is not None:
         write_indices(request.block, message.block)
+    if request.directions is not None:
+        write_vector(request.directions.ravel(), message.directions)
     write_vector(request.point, message.point)
 
 
@@ -43,8 +46,22 @@ def read_request(message: worker_pb2.Evaluate, plan: Plan, profile: Profile) -> 
         order = dimension if block is None else len(block)
         require(order <= limits.MAX_HESSIAN_ORDER, "the Hessian would be too large")
     point = read_vector(message.point, dimension, "the point")
+    directions = None
+    if message.HasField("directions"):
+        require(profile.forms_products, "this shard forms no products")
+        count = message.directions.length // max(dimension, 1)
+        require(max(count, dimension) <= limits.MAX_HESSIAN_ORDER, "there are too many directions")
+        directions = _read_rows(message.directions, (count, dimension), "the directions")
     return Request(
-        0, message.step, point, message.hessian, fold, message.held_out, message.ticket, block
+        shard=0,
+        step=message.step,
+        point=point,
+        hessian=message.hessian,
+        fold=fold,
+        held_out=message.held_out,
+        ticket=message.ticket,
+        block=block,
+        directions=directions,
     )
 
 
@@ -55,6 +72,8 @@ def write_report(report: Report, request: Request, message: worker_pb2.Report) -
     write_vector(report.gradient, message.gradient)
     if report.hessian is not None:
         write_symmetric(report.hessian, message.hessian)
+    if report.products is not None:
+        write_vector(report.products.ravel(), message.products)
 
 
 def read_report(message: worker_pb2.Report, request: Request | None) -> Report:
@@ -77,4 +96,15 @@ def read_report(message: worker_pb2.Report, request: Request | None) -> Report:
         require(
             overflowed or not request.hessian, "the report lacks the Hessian that was asked for"
         )
-    return Report(request.shard, request.step, message.loss, gradient, hessian, request.ticket)
+    products = None
+    if request.directions is None:
+        require(not message.HasField("products"), "the report has products that were not asked for")
+    elif not overflowed:
+        products = _read_rows(message.products, request.directions.shape, "the products")
+    return Report(
+        request.shard, request.step, message.loss, gradient, hessian, request.ticket, products
+    )
+
+
+def _read_rows(message: array_pb2.Vector, shape: tuple[int, ...], what: str) -> Matrix:
+    return read_vector(message, math.prod(shape), what).reshape(shape)

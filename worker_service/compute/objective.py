@@ -13,6 +13,7 @@ from piag_core.shard import Plan
 from worker_service.compute.blas import single_threaded_blas
 from worker_service.compute.features import Features
 from worker_service.compute.hessian import sweep_hessian
+from worker_service.compute.products import sweep_products
 from worker_service.compute.sweep import Sweep, Terms
 
 _MIN_THREAD_COST = 4e5
@@ -21,19 +22,35 @@ _MAX_CURVATURES = 2**21
 """How many rows' curvatures, times outputs, a thread holds at once."""
 
 
+@dataclass(frozen=True, eq=False)
+class SecondOrder:
+    """What is wanted beyond the gradient."""
+
+    entries: Indices | None = None
+    """Of the point, for the Hessian."""
+    directions: Matrix | None = None
+
+    def __bool__(self) -> bool:
+        return self.entries is not None or self.directions is not None
+
+
 @dataclass
 class Derivatives:
     """A sum over some rows. The gradient and the Hessian are in the order of a point."""
 
     loss: float
     gradient: Vector
-    hessian: Matrix | None
+    hessian: Matrix | None = None
+    products: Matrix | None = None
+
+    @property
+    def arrays(self) -> list[Matrix]:
+        return [each for each in (self.gradient, self.hessian, self.products) if each is not None]
 
     def add(self, other: "Derivatives") -> None:
         self.loss += other.loss
-        self.gradient += other.gradient
-        if self.hessian is not None and other.hessian is not None:
-            self.hessian += other.hessian
+        for ours, theirs in zip(self.arrays, other.arrays, strict=True):
+            ours += theirs
 
 
 class Objective:
@@ -49,20 +66,17 @@ class Objective:
         self._parts = list(pairwise(features.boundaries(parts)))
         self._pool = ThreadPoolExecutor(max(1, parts - 1), thread_name_prefix="piag-rows")
 
-    def evaluate(self, terms: Terms, point: Vector, hessian: Indices | None) -> Derivatives:
-        """`hessian` lists the entries of the point for which that is wanted.
-
-        Where anything overflows, the loss is +inf and the derivatives are zeros.
-        """
+    def evaluate(self, terms: Terms, point: Vector, wanted: SecondOrder) -> Derivatives:
+        """Where anything overflows, the loss is +inf and the derivatives are zeros."""
         with np.errstate(all="ignore"):
             others = [
-                self._pool.submit(self._sum_part, terms, point, hessian, *part)
+                self._pool.submit(self._sum_part, terms, point, wanted, *part)
                 for part in self._parts[1:]
             ]
-            total = self._sum_part(terms, point, hessian, *self._parts[0])
+            total = self._sum_part(terms, point, wanted, *self._parts[0])
             for other in others:
                 total.add(other.result())
-        arrays = [array for array in (total.gradient, total.hessian) if array is not None]
+        arrays = total.arrays
         if not (math.isfinite(total.loss) and all(np.isfinite(array).all() for array in arrays)):
             total.loss = math.inf
             for array in arrays:
@@ -70,23 +84,20 @@ class Objective:
         return total
 
     def _sum_part(
-        self, terms: Terms, point: Vector, hessian: Indices | None, first: int, last: int
+        self, terms: Terms, point: Vector, wanted: SecondOrder, first: int, last: int
     ) -> Derivatives:
-        step = max(
-            1,
-            _MAX_CURVATURES // self._plan.schema.n_outputs if hessian is not None else last - first,
-        )
+        step = max(1, _MAX_CURVATURES // self._plan.schema.n_outputs if wanted else last - first)
         with (
-            single_threaded_blas() if hessian is not None else nullcontext(),
+            single_threaded_blas() if wanted else nullcontext(),
             np.errstate(all="ignore"),
         ):
-            total = self._sum_rows(terms, point, hessian, first, min(first + step, last))
+            total = self._sum_rows(terms, point, wanted, first, min(first + step, last))
             for start in range(first + step, last, step):
-                total.add(self._sum_rows(terms, point, hessian, start, min(start + step, last)))
+                total.add(self._sum_rows(terms, point, wanted, start, min(start + step, last)))
         return total
 
     def _sum_rows(
-        self, terms: Terms, point: Vector, hessian: Indices | None, first: int, last: int
+        self, terms: Terms, point: Vector, wanted: SecondOrder, first: int, last: int
     ) -> Derivatives:
         features, n_outputs = self._features, self._plan.schema.n_outputs
         n_columns, block_rows = len(features.columns), features.block_rows
@@ -98,7 +109,7 @@ class Objective:
             intercepts=table[n_columns].copy() if self._plan.intercept else np.zeros(n_outputs),
             intercept_gradient=np.zeros(n_outputs),
             block_losses=np.empty(math.ceil((last - first) / block_rows)),
-            row_curvatures=np.empty((n_outputs, last - first if hessian is not None else 0)),
+            row_curvatures=np.empty((n_outputs, last - first if wanted else 0)),
             scores=np.empty((n_outputs, block_rows)),
             values=np.empty(block_rows),
             curvatures=np.empty((n_outputs, block_rows)),
@@ -106,8 +117,9 @@ class Objective:
         gradient = np.zeros((n_columns + 1, n_outputs))
         features.sweep(terms, sweep, table[:n_columns], gradient[:n_columns])
         gradient[n_columns] = sweep.intercept_gradient
-        return Derivatives(
-            loss=float(sweep.block_losses.sum()),
-            gradient=gradient.ravel()[: self.dimension],
-            hessian=None if hessian is None else sweep_hessian(features, terms, sweep, hessian),
-        )
+        total = Derivatives(float(sweep.block_losses.sum()), gradient.ravel()[: self.dimension])
+        if wanted.entries is not None:
+            total.hessian = sweep_hessian(features, terms, sweep, wanted.entries)
+        if wanted.directions is not None:
+            total.products = sweep_products(features, terms, sweep, wanted.directions)
+        return total

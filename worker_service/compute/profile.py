@@ -36,6 +36,8 @@ def build_profile(
         fold_weights=tuple(map(float, fold_weights)),
         hessian_cost=hessian_cost(features, plan),
         lipschitz=lipschitz_constant(features, terms, plan) if plan.wants_lipschitz else None,
+        offset_size=_offset_size(terms, total) if total and len(terms.offsets) else 0.0,
+        forms_products=True,
     )
 
 
@@ -64,3 +66,9 @@ def _offset_mean(terms: Terms, total: float, plan: Plan) -> float:
     offsets = np.where(terms.weights > 0, terms.offsets, -np.inf)
     largest = offsets.max()
     return float(largest + np.log(terms.weights @ np.exp(offsets - largest) / total))
+
+
+def _offset_size(terms: Terms, total: float) -> float:
+    sizes = np.abs(terms.offsets) * np.sqrt(terms.weights / total)
+    largest = float(sizes.max())
+    return largest * float(np.linalg.norm(sizes / largest)) if largest else 0.0

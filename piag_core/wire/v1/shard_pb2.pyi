@@ -367,6 +367,8 @@ class Profile(_message.Message):
     FOLD_WEIGHTS_FIELD_NUMBER: _builtins.int
     HESSIAN_COST_FIELD_NUMBER: _builtins.int
     LIPSCHITZ_FIELD_NUMBER: _builtins.int
+    OFFSET_SIZE_FIELD_NUMBER: _builtins.int
+    FORMS_PRODUCTS_FIELD_NUMBER: _builtins.int
     weight: _builtins.float
     """The sum of the row weights."""
     offset_mean: _builtins.float
@@ -379,6 +381,12 @@ class Profile(_message.Message):
     """
     lipschitz: _builtins.float
     """A Lipschitz constant of the shard's gradient."""
+    offset_size: _builtins.float
+    """The root mean square of the offsets, which says how coarsely scores are
+    rounded.
+    """
+    forms_products: _builtins.bool
+    """Whether the shard answers an Evaluate that has `directions`."""
     @_builtins.property
     def columns(self) -> _array_pb2.Indices:
         """The features that the shard's points and gradients cover."""
@@ -410,10 +418,12 @@ class Profile(_message.Message):
         fold_weights: _abc.Iterable[_builtins.float] | None = ...,
         hessian_cost: _builtins.float | None = ...,
         lipschitz: _builtins.float | None = ...,
+        offset_size: _builtins.float = ...,
+        forms_products: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "mean", b"mean", "target_mean", b"target_mean", "variance", b"variance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "fold_weights", b"fold_weights", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "mean", b"mean", "min_weight", b"min_weight", "offset_mean", b"offset_mean", "target_mean", b"target_mean", "variance", b"variance", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "fold_weights", b"fold_weights", "forms_products", b"forms_products", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "mean", b"mean", "min_weight", b"min_weight", "offset_mean", b"offset_mean", "offset_size", b"offset_size", "target_mean", b"target_mean", "variance", b"variance", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__hessian_cost: _TypeAlias = _typing.Literal["hessian_cost"]  # noqa: Y015
     _WhichOneofArgType__hessian_cost: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost"]  # noqa: Y015

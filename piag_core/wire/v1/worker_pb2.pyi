@@ -161,6 +161,7 @@ class Evaluate(_message.Message):
     FOLD_FIELD_NUMBER: _builtins.int
     HELD_OUT_FIELD_NUMBER: _builtins.int
     BLOCK_FIELD_NUMBER: _builtins.int
+    DIRECTIONS_FIELD_NUMBER: _builtins.int
     ticket: _builtins.int
     """Names this request. The Report repeats it."""
     step: _builtins.int
@@ -181,6 +182,12 @@ class Evaluate(_message.Message):
     def block(self) -> _array_pb2.Indices:
         """The entries of the point that the Hessian should cover. Absent for all."""
 
+    @_builtins.property
+    def directions(self) -> _array_pb2.Vector:
+        """Vectors as long as the point, one after another, for the Hessian to
+        multiply. Only for a shard whose Profile has `forms_products`.
+        """
+
     def __init__(
         self,
         *,
@@ -191,10 +198,11 @@ class Evaluate(_message.Message):
         fold: _builtins.int | None = ...,
         held_out: _builtins.bool = ...,
         block: _array_pb2.Indices | None = ...,
+        directions: _array_pb2.Vector | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "fold", b"fold", "point", b"point"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "directions", b"directions", "fold", b"fold", "point", b"point"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "fold", b"fold", "held_out", b"held_out", "hessian", b"hessian", "point", b"point", "step", b"step", "ticket", b"ticket"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "directions", b"directions", "fold", b"fold", "held_out", b"held_out", "hessian", b"hessian", "point", b"point", "step", b"step", "ticket", b"ticket"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fold: _TypeAlias = _typing.Literal["fold"]  # noqa: Y015
     _WhichOneofArgType__fold: _TypeAlias = _typing.Literal["_fold", b"_fold"]  # noqa: Y015
@@ -214,6 +222,7 @@ class Report(_message.Message):
     GRADIENT_FIELD_NUMBER: _builtins.int
     HESSIAN_FIELD_NUMBER: _builtins.int
     COMPUTE_SECONDS_FIELD_NUMBER: _builtins.int
+    PRODUCTS_FIELD_NUMBER: _builtins.int
     ticket: _builtins.int
     """Both as in the Evaluate."""
     step: _builtins.int
@@ -229,6 +238,12 @@ class Report(_message.Message):
     def hessian(self) -> _array_pb2.Vector:
         """The upper triangle, row by row."""
 
+    @_builtins.property
+    def products(self) -> _array_pb2.Vector:
+        """The Hessian times each of the directions, laid out as they are. It is
+        worked out from the rows, and so keeps digits that the Hessian has lost.
+        """
+
     def __init__(
         self,
         *,
@@ -238,10 +253,11 @@ class Report(_message.Message):
         gradient: _array_pb2.Vector | None = ...,
         hessian: _array_pb2.Vector | None = ...,
         compute_seconds: _builtins.float = ...,
+        products: _array_pb2.Vector | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["gradient", b"gradient", "hessian", b"hessian"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["gradient", b"gradient", "hessian", b"hessian", "products", b"products"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["compute_seconds", b"compute_seconds", "gradient", b"gradient", "hessian", b"hessian", "loss", b"loss", "step", b"step", "ticket", b"ticket"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["compute_seconds", b"compute_seconds", "gradient", b"gradient", "hessian", b"hessian", "loss", b"loss", "products", b"products", "step", b"step", "ticket", b"ticket"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,0 +1,52 @@
+"""The Hessian times given directions, worked out from the rows.
+
+A Hessian squares the condition number: it says nothing of a combination of columns that cancels to
+eight digits. Here the rows meet the direction first, so the combination cancels before anything is
+squared, and all sixteen digits count.
+"""
+
+import numpy as np
+
+from piag_core.arrays import Matrix
+from worker_service.compute.features import Features
+from worker_service.compute.sweep import Sweep, Terms
+
+_ENTRIES_AT_ONCE = 2**20
+"""Of a block's features or of its moves, which bounds the memory that a product takes."""
+
+
+def sweep_products(features: Features, terms: Terms, sweep: Sweep, directions: Matrix) -> Matrix:
+    """The products over a finished sweep's rows. Each direction is laid out as a point."""
+    n_outputs, n_columns = len(sweep.row_curvatures), len(features.columns)
+    count, dimension = directions.shape
+    # By column and then the intercept, with each direction's outputs side by side.
+    table = np.zeros((n_columns + 1, count, n_outputs))
+    table[: dimension // n_outputs] = directions.reshape(count, -1, n_outputs).swapaxes(0, 1)
+    table = table.reshape(n_columns + 1, -1)
+    products = np.zeros_like(table)
+    step = max(1, _ENTRIES_AT_ONCE // max(n_columns, count * n_outputs))
+    for start in range(sweep.first, sweep.last, step):
+        stop = min(start + step, sweep.last)
+        rows, weights = features.rows(start, stop), terms.weights[start:stop]
+        scales = terms.scales[start:stop, None] if len(terms.scales) else 1.0
+        moves = scales * (rows @ table[:-1]) + table[-1]
+        curvatures = sweep.row_curvatures[:, start - sweep.first : stop - sweep.first].T
+        pulls = weights[:, None] * _bend(moves, curvatures)
+        pulls[weights == 0] = 0.0
+        products[:-1] += rows.T @ (scales * pulls)
+        products[-1] += pulls.sum(axis=0)
+    by_direction = products.reshape(-1, count, n_outputs).swapaxes(0, 1)
+    return by_direction.reshape(count, -1)[:, :dimension]
+
+
+def _bend(moves: Matrix, curvatures: Matrix) -> Matrix:
+    """Each row's second derivative, times the moves of its scores."""
+    n_rows, n_outputs = curvatures.shape
+    if n_outputs == 1:
+        return curvatures * moves
+    # diag(p) − ppᵀ ignores a shift of all classes. Taking out the likeliest one's move first
+    # leaves nothing to cancel.
+    shares, moves = curvatures[:, None, :], moves.reshape(n_rows, -1, n_outputs)
+    moves = moves - np.take_along_axis(moves, shares.argmax(axis=2, keepdims=True), axis=2)
+    pulls: Matrix = shares * (moves - (shares * moves).sum(axis=2, keepdims=True))
+    return pulls.reshape(n_rows, -1)
