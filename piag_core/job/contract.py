@@ -1,7 +1,7 @@
 """A job as a transport sees it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from piag_core.arrays import Vector
 from piag_core.data.description import Description, TargetKind
@@ -45,3 +45,11 @@ class Job(Protocol):
 
     def coefficients(self, point: Vector) -> Coefficients:
         """The point of a `StepEvent`, on the user's scale."""
+
+
+@runtime_checkable
+class HasCode(Protocol):
+    """A job that its spec and its shards' fingerprints do not define: it runs the user's code."""
+
+    def code_digest(self) -> str | None:
+        """Changes whenever that code does. None if there is no telling."""

@@ -63,6 +63,14 @@ class Fit:
 
 
 @dataclass(frozen=True, eq=False)
+class Draft:
+    """A point of a path that must be fitted again, from where an earlier run left it."""
+
+    index: int
+    coefficients: Coefficients
+
+
+@dataclass(frozen=True, eq=False)
 class Snapshot:
     """Enough to continue a job. Gradients and curvature are left out: a few passes restore them."""
 
@@ -75,3 +83,6 @@ class Snapshot:
     held_out_losses: tuple[float, ...] = ()
     """Of the finished cross-validation fits, fold after fold."""
     path: tuple[PathPoint, ...] = ()
+    certified_to: float | None = None
+    """The loosest tolerance of the finished fits. None if the first release certified them."""
+    drafts: tuple[Draft, ...] = ()

@@ -3,16 +3,15 @@
 from dataclasses import replace
 
 from piag_core.arrays import Vector
+from piag_core.job.finished_fits import FinishedFits
 from piag_core.job.formulation import Formulation
-from piag_core.job.penalty_grid import ZEROES_EVERYTHING, l1_grid
-from piag_core.job.result import PathPoint, Snapshot
+from piag_core.job.penalty_grid import NULL_FIT_TOL, ZEROES_EVERYTHING, l1_grid
+from piag_core.job.result import Coefficients, PathPoint, Snapshot
 from piag_core.job.spec import JobSpec
 from piag_core.optim.exchange import Request, Steps
+from piag_core.optim.outcome import Outcome
 from piag_core.optim.progress import Progress
 from piag_core.optim.solver import Solution, Solver
-
-_NULL_FIT_TOL = 1e-12
-"""The path's first l1 is read off a gradient, whose error is the root of the objective's."""
 
 
 class Schedule:
@@ -32,11 +31,9 @@ class Schedule:
         self._latest = resume
         self._null_loss = resume.null_loss if resume else None
         self._l1_values = tuple(sorted(spec.selection.l1_values, reverse=True))
-        self._held_out: list[float] = []
-        self._path: list[PathPoint] = []
+        self._finished = FinishedFits.resumed(resume, spec) if resume else FinishedFits()
         if resume:
             self._l1_values = resume.l1_values
-            self._held_out, self._path = list(resume.held_out_losses), list(resume.path)
             made = resume.outcome
             progress.steps, progress.passes, progress.hessians = (
                 made.steps,
@@ -53,17 +50,24 @@ class Schedule:
             solution = yield from self._fit(self._spec.penalty.l1, point, None, progress.steps)
             return self._state(solution)
 
+        finished = self._finished
         progress.stages = selection.length * (selection.cv + 1)
         if not self._l1_values:
-            null = yield from self._fit(ZEROES_EVERYTHING, cold, None, tol=_NULL_FIT_TOL)
+            null = yield from self._fit(ZEROES_EVERYTHING, cold, None, tol=NULL_FIT_TOL)
+            self._latest = self._state(null)
+            if _ran_out_of_steps(null.outcome, self._spec.solver.tol):
+                # Weights read off it would outlive this run, in its checkpoint.
+                return self._latest
             self._l1_values = l1_grid(self._spec, self._formulation, null.audit)
             point = cold = null.audit.point
-        for stage in range(len(self._held_out) + len(self._path), progress.stages):
+        for stage in range(finished.count, progress.stages):
             progress.stage, (round_, index) = stage, divmod(stage, selection.length)
             fold = round_ if round_ < selection.cv else None
             if index == 0 and selection.cv:
                 self._solver = Solver(self._spec.solver, progress, self._local)
                 point = cold
+            if fold is None and index in finished.drafts:
+                point = self._point(finished.drafts.pop(index))
             before = replace(progress)
             solution = yield from self._fit(self._l1_values[index], point, fold)
             self._latest = self._state(solution)
@@ -71,18 +75,25 @@ class Schedule:
                 return self._latest
             point = solution.audit.point
             if fold is None:
-                self._path.append(self._path_point(index, self._latest, before))
+                finished.path.append(self._path_point(index, self._latest, before))
             else:
-                self._held_out.append((yield from self._score(point, fold)))
-        assert self._latest is not None  # Either this run or the resumed one has made a fit.
-        return self._with_finished_fits(self._latest)
+                finished.held_out.append((yield from self._score(point, fold)))
+            finished.certified_to = max(finished.certified_to, self._spec.solver.tol)
+        last = finished.path[-1]
+        outcome = self._with_work_since(Progress(progress.n_shards), last.outcome)
+        self._latest = self._with_finished_fits(Snapshot(last.coefficients, outcome))
+        return self._latest
 
     def snapshot(self) -> Snapshot | None:
-        """The running fit's best point, and the results of the finished ones."""
+        """The running fit's best point, and the results of the fits before it.
+
+        Until a fit has its first audit, the one before counts as running, so that the point and
+        its figures always belong to the l1 weight that is next in line.
+        """
         solution = self._solver.so_far("interrupted", "The job was stopped before it had ended.")
-        if solution is not None:
-            return self._state(solution)
-        return self._latest and self._with_finished_fits(self._latest)
+        if solution is None or self._finished.count == self._progress.stages:
+            return self._latest
+        return self._state(solution)
 
     def _fit(
         self,
@@ -117,25 +128,46 @@ class Schedule:
         weight = self._formulation.weight() - self._formulation.weight(fold)
         return self._formulation.variables.on_shards(ask(), weight, fold)
 
+    def _point(self, coefficients: Coefficients) -> Vector:
+        variables = self._formulation.variables
+        return variables.from_user(variables.vector(coefficients))
+
     def _path_point(self, index: int, state: Snapshot, before: Progress) -> PathPoint:
-        outcome = replace(
-            state.outcome,
+        outcome = self._with_work_since(before, state.outcome)
+        losses = tuple(self._finished.held_out[index :: len(self._l1_values)])
+        return PathPoint(self._l1_values[index], state.coefficients, outcome, losses)
+
+    def _with_work_since(self, before: Progress, outcome: Outcome) -> Outcome:
+        return replace(
+            outcome,
             steps=self._progress.steps - before.steps,
             passes=round(self._progress.passes - before.passes, 6),
             hessians=round(self._progress.hessians - before.hessians, 6),
         )
-        losses = tuple(self._held_out[index :: len(self._l1_values)])
-        return PathPoint(self._l1_values[index], state.coefficients, outcome, losses)
 
     def _state(self, solution: Solution) -> Snapshot:
+        outcome = solution.outcome
+        if self._is_preparing():
+            # It would pass for a proof about all rows at the model's l1, should the job end here.
+            unproved = replace(
+                outcome.certificate, gap=None, lower_bound=None, tol=self._spec.solver.tol
+            )
+            outcome = replace(outcome, certificate=unproved)
         coefficients = self._formulation.coefficients(solution.audit.point)
-        return self._with_finished_fits(Snapshot(coefficients, solution.outcome))
+        return self._with_finished_fits(Snapshot(coefficients, outcome))
+
+    def _is_preparing(self) -> bool:
+        """Whether the running fit is a fold's, or the one that finds the start of the path."""
+        selection = self._spec.selection
+        in_folds = len(self._finished.held_out) < selection.cv * selection.length
+        return in_folds or len(self._l1_values) < selection.length
 
     def _with_finished_fits(self, state: Snapshot) -> Snapshot:
-        return replace(
-            state,
-            null_loss=self._null_loss,
-            l1_values=self._l1_values,
-            held_out_losses=tuple(self._held_out),
-            path=tuple(self._path),
-        )
+        state = replace(state, null_loss=self._null_loss, l1_values=self._l1_values)
+        return self._finished.added_to(state)
+
+
+def _ran_out_of_steps(outcome: Outcome, tol: float) -> bool:
+    """Whether the limit on steps came before even this tolerance was met."""
+    gap = outcome.certificate.gap
+    return outcome.status == "max_steps" and (gap is None or gap > tol)

@@ -4,7 +4,8 @@ import pytest
 from piag.simulator import Fault, FixedLatency, simulate
 from piag_core.errors import InputError
 from piag_core.job.linear import LinearJob
-from tests.piag_core.job.fitting import fit, optimum, sample, shards_of, spec_of
+from piag_core.optim.exchange import Dispatcher
+from tests.piag_core.job.fitting import fit, objective, optimum, sample, shards_of, spec_of
 
 
 @pytest.mark.parametrize(
@@ -81,3 +82,64 @@ def test_a_path_stops_at_a_fit_that_does_not_converge():
 def test_a_path_that_cannot_be_followed_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         fit(*sample(), path=5, **options)
+
+
+@pytest.mark.parametrize("method", ["secant", "lbfgs", "piag"])
+@pytest.mark.parametrize("label", [0.0, 2.0, 0.1, -1e9 / 7])
+def test_cross_validation_of_a_constant_label_gives_the_intercept_alone(label, method):
+    x, _ = sample(rows=70)
+    result = fit(x + 0.3, np.full(70, label), loss="squared", cv=3, path=3, method=method)
+    assert result.outcome.status == "converged"
+    assert [point.coefficients.nonzeros for point in result.path] == [0] * 3
+    assert result.coefficients.intercept == pytest.approx([label], rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"loss": "squared"},
+        {"loss": "logistic", "cv": 3},
+        {"loss": "logistic", "method": "piag"},
+        {"loss": "poisson", "l1": 0.5},
+        {"loss": "multinomial", "standardize": True},
+        {"loss": "huber", "l2_ball": 1.0},
+    ],
+    ids=str,
+)
+def test_a_path_over_constant_features_gives_the_intercept_alone(options):
+    _, y = sample(options["loss"], rows=70)
+    # The paper's method does not scale columns, so a large one would only make its steps tiny.
+    row = [0.1, 0.7] if options.get("method") == "piag" else [0.1, 7.0, 1e6 / 3]
+    result = fit(np.tile(row, (70, 1)), y, path=3, **options)
+    best = optimum(np.zeros((70, 1)), y, options["loss"], l2=1.0)
+    assert [point.outcome.status for point in result.path] == ["converged"] * 3
+    assert [point.coefficients.nonzeros for point in result.path] == [0] * 3
+    assert result.outcome.objective == pytest.approx(best, rel=1.1e-6)
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1.0, 1e12])
+def test_a_weak_feature_on_any_scale_still_has_a_path(scale):
+    x, y = np.array([[1.0], [-1.0]] * 20), np.array([1.0, 1.0, -1.0, -1.0] * 10)
+    result = fit(x * scale, 1e3 + y + 1e-4 * x[:, 0], loss="squared", path=2)
+    assert result.path[0].l1 == pytest.approx(1e-4 * scale, rel=1e-6)
+
+
+@pytest.mark.parametrize("cv", [0, 2])
+def test_a_path_abandoned_at_any_moment_claims_nothing_false_of_its_model(cv):
+    x, y = sample(rows=90)
+    job = LinearJob(spec_of(path=3, path_ratio=0.05, cv=cv, method="secant"))
+    shards = shards_of(x, y, 2)
+    plan = job.plan({name: s.describe(job.spec.reading, job.target) for name, s in shards.items()})
+    shards = list(shards.values())
+    dispatcher = Dispatcher(job.run([shard.prepare(plan) for shard in shards]))
+    waiting, proved = dispatcher.start(), {}
+    while not dispatcher.done:
+        best = job.abandon("interrupted", "")
+        if best and best.outcome.certificate.lower_bound is not None:
+            assert objective(best, x, y) == pytest.approx(best.outcome.objective, rel=1e-9)
+            proved[best.l1] = best.outcome.certificate.lower_bound
+        request = waiting.pop(0)
+        waiting += dispatcher.deliver([shards[request.shard].evaluate(request)])
+    assert proved
+    for l1, lower_bound in proved.items():
+        assert lower_bound <= optimum(x, y, l1=l1) * (1 + 1e-7)
