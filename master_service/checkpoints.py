@@ -18,8 +18,14 @@ from piag_core.job.spec import JobSpec
 from piag_core.model.consistency import contradictions, in_coefficients
 
 FORMAT_VERSION = 1
+CERTIFIER = 1
+"""Goes up when a release finds that an earlier one could end a job with a false claim."""
+CUT_SHORT = ("interrupted", "shard_lost")
+"""The statuses of a run that did not come to the end of its job."""
 _KIND = "checkpoint"
 _FILE_NAME = re.compile(r"checkpoint-(\d{8,})\.json")
+_FREE_TO_CHANGE = ("solver",)
+"""Options that change the way, and not the answer."""
 
 log = logging.getLogger(__name__)
 
@@ -27,15 +33,32 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
     fit: Fit
-    """The best audited model, with the job's spec. Its status is `interrupted` while it runs."""
+    """The best model, with its job's spec. It is `interrupted` until some run has ended."""
     fingerprints: dict[str, str]
     """Of each shard, by name."""
     snapshot: Snapshot | None = None
+    """How far the last run came, which may be beyond a `fit` that converged."""
+    certifier: int = 0
+    """The `CERTIFIER` that judged `fit`. The first release wrote none."""
+    code: str | None = ""
+    """The digest of the user's code that gave `fit`: empty without any, None if unknown."""
 
-    def answers(self, spec: JobSpec) -> bool:
+    def is_trusted(self, code: str | None) -> bool:
+        """Whether what `fit` claims holds for a job with this code, given the same data."""
+        return self.certifier >= CERTIFIER and self._has_code(code)
+
+    def answers(self, spec: JobSpec, code: str | None = "") -> bool:
         """Whether this is the end of that very job, so that no step is left to make."""
-        cut_short = self.fit.outcome.status in ("interrupted", "shard_lost")
-        return not cut_short and spec == self.fit.spec
+        fit, status = self.fit, self.fit.outcome.status
+        if status in CUT_SHORT or not self._has_code(code) or any(_differences(fit.spec, spec)):
+            return False
+        if status == "converged":
+            return self.is_trusted(code) and fit.spec.solver.tol <= spec.solver.tol
+        claims_nothing = status == "max_steps" and not fit.path
+        return (claims_nothing or self.is_trusted(code)) and spec.solver == fit.spec.solver
+
+    def _has_code(self, code: str | None) -> bool:
+        return code is not None and code == self.code
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
@@ -140,11 +163,11 @@ def _lock(folder: Path) -> int:
 
 
 def _differences(before: object, now: object) -> Iterator[str]:
-    """The options that differ. The solver's may: they change the way, not the answer."""
+    """The options that differ, and make it another job."""
     assert is_dataclass(now)
     for field in fields(now):
         old, new = getattr(before, field.name), getattr(now, field.name)
-        if field.name == "solver" or old == new:
+        if field.name in _FREE_TO_CHANGE or old == new:
             continue
         if is_dataclass(new):
             yield from _differences(old, new)
@@ -161,3 +184,5 @@ def _contradictions(checkpoint: Checkpoint) -> Iterator[str]:
         yield from in_coefficients(snapshot.coefficients, fit.schema)
         for point in snapshot.path:
             yield from in_coefficients(point.coefficients, fit.schema)
+        for draft in snapshot.drafts:
+            yield from in_coefficients(draft.coefficients, fit.schema)

@@ -9,12 +9,15 @@ from typing import TypeVar
 
 from master_service.progress import Progress
 from master_service.roster import Roster
+from piag_core.data.description import Description
+from piag_core.data.schema import Schema
 from piag_core.job.contract import Job
 from piag_core.job.result import Fit, Snapshot
 from piag_core.optim.batching import Batching
 from piag_core.optim.events import Observer
 from piag_core.optim.exchange import Dispatcher, Report
 from piag_core.optim.outcome import Status
+from piag_core.shard import Plan
 
 T = TypeVar("T")
 
@@ -36,12 +39,12 @@ class Driver:
     """Everything here but `halt` runs on one thread, so calls to the job never overlap."""
 
     def __init__(self, job: Job, roster: Roster, progress: Progress, deadline: float) -> None:
-        self.deadline = deadline
         self.started_at: float | None = None
         """When the last shard was ready, on the monotonic clock."""
         self._job = job
         self._roster = roster
         self._progress = progress
+        self._deadline = deadline
         self._halt: Exception | None = None
         self._waited = 0.0
         self._was_short = False
@@ -59,10 +62,7 @@ class Driver:
     ) -> Fit:
         """Take the job to its end. `between` is called between steps."""
         roster = self._roster
-        descriptions = self.wait_for(roster.descriptions)
-        for description in descriptions.values():
-            self.warn(description.warnings)
-        roster.announce(self._job.plan(descriptions))
+        roster.announce(self.plan())
         profiles = self.wait_for(roster.profiles)
         log.info("all %d shard(s) are ready", roster.expected)
         self.started_at, self._waited = time.monotonic(), 0.0
@@ -79,6 +79,16 @@ class Driver:
             between()
             requests = dispatcher.deliver(self._gather(batching))
         return dispatcher.result
+
+    def plan(self) -> Plan:
+        """Wait until every shard has described itself, and settle the job."""
+        descriptions = self.wait_for(self._roster.descriptions)
+        for description in descriptions.values():
+            self.warn(description.warnings)
+        plan = self._job.plan(descriptions)
+        for name, description in descriptions.items():
+            log.info("shard %s has %s", name, _size(description, plan.schema))
+        return plan
 
     def warn(self, warnings: Iterable[str]) -> None:
         """Log each warning once, although every part of a file repeats it."""
@@ -138,10 +148,20 @@ class Driver:
         if not missing:
             self._reminded_at = now
             return
-        if self._waited >= self.deadline:
-            raise Halt("shard_lost", f"Waited {self.deadline:g} s (--deadline) for {missing}.")
+        if self._waited >= self._deadline:
+            raise Halt("shard_lost", f"Waited {self._deadline:g} s (--deadline) for {missing}.")
         if now - self._reminded_at >= _REMINDER_SECONDS:
             self._reminded_at = now
-            left = self.deadline - self._waited
+            left = self._deadline - self._waited
             outlook = f"; giving up in {math.ceil(left)} s" if math.isfinite(left) else ""
             log.warning("waiting for %s%s", missing, outlook)
+
+
+def _size(shard: Description, schema: Schema) -> str:
+    """Its rows and its own width, by which a wrong or cut-off file stands out."""
+    if shard.kind == "custom":
+        return f"{shard.rows} component(s) of {schema.n_features} variable(s)"
+    width = len(shard.columns)
+    if shard.kind == "indexed" and shard.max_index is not None:
+        width = shard.max_index + 1 - (0 if shard.min_index is None else schema.index_base)
+    return f"{shard.rows} row(s) and {width} column(s)"

@@ -4,31 +4,30 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from master_service.checkpoints import Checkpoint, CheckpointStore
+from master_service.checkpoints import CERTIFIER, Checkpoint, CheckpointStore
 from master_service.driver import Driver, Halt
 from master_service.operator_api import OperatorApi
 from master_service.options import RecoveryOptions
 from master_service.progress import Progress
+from master_service.reruns import fallen_short, prevailing
 from master_service.roster import Roster
 from master_service.server import serve
 from master_service.status import JobStatus
 from master_service.worker_api import WorkerApi
 from piag_core import limits
 from piag_core.errors import InputError, PiagError
-from piag_core.job.contract import Job
+from piag_core.job.contract import HasCode, Job
 from piag_core.job.result import Fit
-from piag_core.model import Model
+from piag_core.model import Model, load_model
 from piag_core.optim.events import Observer
 from piag_core.wire.address import Address
 from piag_core.wire.options import ListenOptions, MetricsOptions
 
-_RECALL_SECONDS = 5.0
-"""How long a job that had finished waits for workers to dismiss; longer than their back-off."""
 _INTERRUPTED = "The job was stopped before it had ended."
 
 log = logging.getLogger(__name__)
@@ -65,7 +64,7 @@ class Master:
         if not 1 <= shards <= limits.MAX_SHARDS:
             raise InputError(f"--shards must be from 1 to {limits.MAX_SHARDS}; got {shards}")
         self.fit: Fit | None = None
-        """The job's answer, once it has ended."""
+        """The job's model, once it has ended."""
         self._job = job
         self._shards = shards
         self._listen = listen
@@ -75,6 +74,7 @@ class Master:
         self._interrupted = False
         self._store: CheckpointStore | None = None
         self._earlier: Checkpoint | None = None
+        self._code: str | None = ""
         self._next_checkpoint_at = 0.0
         self._audits_saved = 0
 
@@ -85,12 +85,13 @@ class Master:
             if self._recovery.state_dir is not None:
                 store = stack.enter_context(closing(CheckpointStore(self._recovery.state_dir)))
                 self._store, self._earlier = store, store.load(job.spec, self._shards)
+                self._code = job.code_digest() if isinstance(job, HasCode) else ""
             self._roster = Roster(self._shards, self._earlier.fingerprints if self._earlier else {})
             self.shard_names = self._roster.names
             self._progress = Progress(self._roster, job.spec.solver.tol)
             self._driver = Driver(job, self._roster, self._progress, self._recovery.deadline)
             if self._earlier:
-                self._progress.adopt(self._earlier.fit)
+                self._progress.count_from((self._earlier.snapshot or self._earlier.fit).outcome)
             workers = WorkerApi(self._roster, job.spec.reading, job.target, refusals)
             operators = OperatorApi(self.status, lambda: self.fit)
             self.address = stack.enter_context(serve(self._listen, workers, operators, refusals))
@@ -132,11 +133,14 @@ class Master:
 
     def run(self, observers: Sequence[Observer] = (), out: Path | None = None) -> Fit:
         """Take the job to its end, write its model to `out`, and only then show it as ended."""
+        earlier = self._earlier
         try:
-            if self._earlier and self._earlier.answers(self._job.spec):
-                fit = self._recall(self._earlier.fit, out)
+            if earlier and earlier.answers(self._job.spec, self._code):
+                fit = self._recall(earlier.fit, out)
             else:
-                fit = self._publish(self._solve(observers), out)
+                if earlier and earlier.fit.outcome.status == "converged":
+                    self._confirm_data()
+                fit = self._conclude(*self._solve(observers), out)
         except Exception as error:
             reason = str(error) if isinstance(error, PiagError) else "an error in the master"
             self._progress.ending = "failed", reason
@@ -145,12 +149,22 @@ class Master:
         self._dismiss(fit.outcome.message, failed=False)
         return fit
 
-    def _publish(self, fit: Fit, out: Path | None) -> Fit:
-        self.fit, outcome = fit, fit.outcome
+    def _conclude(self, ending: Fit, kept: Fit, out: Path | None) -> Fit:
+        """Publish how this run ended, with a finished model that it has not bettered, if any."""
+        if kept is ending:
+            return self._publish(ending, ending, out)
+        if self._earlier and self._earlier.is_trusted(self._code):
+            return self._publish(fallen_short(kept, ending, trusted=True), kept, out)
+        unproved = fallen_short(kept, ending, trusted=False)
+        return self._publish(unproved, unproved, None if out and _holds(out, kept) else out)
+
+    def _publish(self, fit: Fit, model: Fit, out: Path | None) -> Fit:
+        """Show `fit` as the end of this run, and serve and write `model`."""
+        self.fit, outcome = model, fit.outcome
         self._progress.adopt(fit)
         self._driver.warn(fit.warnings)
         if out is not None:
-            Model(fit).save(out)
+            Model(model).save(out)
         converged = outcome.status == "converged"
         self._progress.ending = "converged" if converged else "stopped", outcome.message
         return fit
@@ -161,7 +175,14 @@ class Master:
             self._roster.finish(reason, failed=failed)
 
     def _recall(self, fit: Fit, out: Path | None) -> Fit:
-        """The result of a job that had ended, unless a worker shows that the data has changed."""
+        """The result of a job that had ended, once it is known to be that of this data."""
+        self._confirm_data()
+        self._driver.plan()
+        log.warning("this job had ended already; its result comes from --state-dir")
+        return self._publish(fit, fit, out)
+
+    def _confirm_data(self) -> None:
+        """Wait until every shard has shown the fingerprint that it had when the job ended."""
 
         def all_confirmed() -> object:
             if name := self._roster.disputed:
@@ -171,39 +192,53 @@ class Master:
                 )
             return self._roster.descriptions()
 
-        if self._owns_workers:
-            try:
-                self._driver.wait_for(all_confirmed)
-            except Halt as halt:
-                raise PiagError(str(halt)) from halt
-        log.warning("this job had ended already; its result comes from --state-dir")
-        self._publish(fit, out)
-        self._driver.deadline = min(self._driver.deadline, _RECALL_SECONDS)
-        with suppress(Halt):
+        log.info("--state-dir holds a result; waiting for every shard to confirm its data")
+        try:
             self._driver.wait_for(all_confirmed)
-        return fit
+        except Halt as halt:
+            self._interrupted = halt.status == "interrupted"
+            raise PiagError(
+                f"{halt} The result in --state-dir is untouched, and is given out only once every "
+                "shard has confirmed its data; start the master again with all its workers."
+            ) from halt
 
-    def _solve(self, observers: Sequence[Observer]) -> Fit:
+    def _solve(self, observers: Sequence[Observer]) -> tuple[Fit, Fit]:
+        """How this run ends, and the model that the job then has."""
         earlier = self._earlier
         if earlier:
-            log.warning("continuing from the checkpoint at step %d", earlier.fit.outcome.steps)
+            log.warning("continuing from the checkpoint at step %d", self._progress.steps)
         resume = earlier.snapshot if earlier else None
         try:
             fit = self._driver.run(observers, resume, self._save_if_due)
         except Halt as halt:
             self._interrupted = halt.status == "interrupted"
             best = self._job.abandon(halt.status, str(halt)) if self._progress.audits else None
-            if best is None and earlier is not None:
-                outcome = replace(earlier.fit.outcome, status=halt.status, message=str(halt))
-                return replace(earlier.fit, outcome=outcome)
             if best is None:
-                raise PiagError(f"{halt} There is no model yet.") from halt
+                return self._without_an_audit(halt)
             fit = best
         finally:
             self._ended_at = time.monotonic()
-        if self._store is not None:
-            self._store.save(self._checkpoint(fit)).result()
-        return fit
+        if self._store is None:
+            return fit, fit
+        checkpoint = self._checkpoint(fit)
+        self._store.save(checkpoint).result()
+        return fit, checkpoint.fit
+
+    def _without_an_audit(self, halt: Halt) -> tuple[Fit, Fit]:
+        """As `_solve`, for a run that has nothing to show but its checkpoint."""
+        if self._earlier is None:
+            raise PiagError(f"{halt} There is no model yet.") from halt
+        stored, message = self._earlier.fit, str(halt)
+        if self._roster.descriptions() is None:
+            if name := self._roster.disputed:
+                raise InputError(
+                    f"{halt} A worker came with other data for shard {name} than --state-dir "
+                    "was made with; give it the same rows, or the master another folder."
+                ) from halt
+            message += " The model is the one in --state-dir; not every shard confirmed its data."
+        outcome = replace(stored.outcome, status=halt.status, message=message)
+        ending = replace(stored, spec=self._job.spec, outcome=outcome)
+        return ending, stored if stored.outcome.status == "converged" else ending
 
     def _save_if_due(self) -> None:
         store, audits = self._store, self._progress.audits
@@ -218,4 +253,13 @@ class Master:
 
     def _checkpoint(self, fit: Fit) -> Checkpoint:
         fingerprints = {seat.name: seat.fingerprint or "" for seat in self._roster.seats()}
-        return Checkpoint(fit, fingerprints, self._job.snapshot())
+        latest = Checkpoint(fit, fingerprints, self._job.snapshot(), CERTIFIER, self._code)
+        return prevailing(self._earlier, latest)
+
+
+def _holds(out: Path, fit: Fit) -> bool:
+    """Whether the file is the model that an earlier run wrote for `fit`."""
+    try:
+        return load_model(out).fit.outcome == fit.outcome
+    except InputError:
+        return False

@@ -7,6 +7,7 @@ from master_service.roster import Roster
 from master_service.status import JobState, JobStatus
 from piag_core.job.result import Fit
 from piag_core.optim.events import AuditEvent, Observer, StepEvent
+from piag_core.optim.outcome import Outcome
 
 
 @dataclass
@@ -40,10 +41,14 @@ class Progress(Observer):
         self.moved_at = time.time()
         self.audits += 1
 
-    def adopt(self, fit: Fit) -> None:
-        """Show the figures of a model: a checkpoint's, or the final one."""
-        outcome = fit.outcome
+    def count_from(self, outcome: Outcome) -> None:
+        """Show the work behind a checkpoint. Its other figures may be those of other data."""
         self.steps, self.passes = outcome.steps, outcome.passes
+
+    def adopt(self, fit: Fit) -> None:
+        """Show the figures of the final model."""
+        outcome = fit.outcome
+        self.count_from(outcome)
         self.objective, self.gap = outcome.objective, outcome.certificate.gap
         self.nonzeros = fit.coefficients.nonzeros
 
@@ -52,7 +57,7 @@ class Progress(Observer):
         state, message = self.ending or self._current_state()
         shards = [seat.status() for seat in seats]
         if state == "converged":
-            # Nobody is missed by a job that is recalled from its checkpoint.
+            # Nobody is missed who left once the job had all that it needed.
             shards = [replace(shard, state="done") for shard in shards]
         return JobStatus(
             state=state,

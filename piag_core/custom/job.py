@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from piag_core.arrays import Vector
+from piag_core.custom.digest import digest
 from piag_core.custom.loading import describe_error
 from piag_core.custom.problem import CustomProblem
 from piag_core.data.description import Description, TargetKind
@@ -41,6 +42,9 @@ class CustomJob:
         _try_out(self._penalty, problem.start)
         self._shards: tuple[str, ...] = ()
         self._solver: Solver | None = None
+
+    def code_digest(self) -> str | None:
+        return digest(self._problem)
 
     def plan(self, descriptions: Mapping[str, Description]) -> Plan:
         _require_partition(descriptions, len(self._problem.components))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from master_service.checkpoints import CheckpointStore, read_checkpoint
+from master_service.checkpoints import CERTIFIER, CheckpointStore, read_checkpoint
 from piag_core import storage
 from piag_core.errors import InputError
 from piag_core.optim.options import SolverOptions
@@ -53,6 +53,31 @@ def test_a_checkpoint_is_the_answer_only_to_the_job_that_ended_in_it(checkpoint)
     assert not checkpoint.answers(replace(spec, solver=SolverOptions(max_steps=4)))
     cut_short = replace(fit, outcome=replace(fit.outcome, status="interrupted"))
     assert not replace(checkpoint, fit=cut_short).answers(spec)
+
+
+@pytest.mark.parametrize("status", ["interrupted", "shard_lost"])
+def test_a_run_that_was_cut_short_is_no_answer(checkpoint, status):
+    fit = replace(checkpoint.fit, outcome=replace(checkpoint.fit.outcome, status=status))
+    assert not replace(checkpoint, fit=fit, certifier=CERTIFIER).answers(fit.spec)
+
+
+@pytest.mark.parametrize("status", ["converged", "separable", "stalled"])
+def test_a_verdict_of_the_first_release_is_no_answer(checkpoint, status):
+    fit = replace(checkpoint.fit, outcome=replace(checkpoint.fit.outcome, status=status))
+    assert not replace(checkpoint, fit=fit).answers(fit.spec)
+    assert replace(checkpoint, fit=fit, certifier=CERTIFIER).answers(fit.spec)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"label": "y"}, {"weight": "w"}, {"missing": "drop"}, {"index_base": 0}, {"float32": True}],
+    ids=str,
+)
+def test_another_way_of_reading_is_another_job(store, checkpoint, change):
+    store.save(checkpoint).result()
+    spec, (name,) = checkpoint.fit.spec, change
+    with pytest.raises(InputError, match=rf"another job \(--{name.replace('_', '-')} was"):
+        store.load(replace(spec, reading=replace(spec.reading, **change)), 2)
 
 
 def test_the_last_two_are_kept_and_other_files_left_alone(store, checkpoint, tmp_path):

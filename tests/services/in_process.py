@@ -55,14 +55,16 @@ class Services(ExitStack):
         super().__init__()
         self._gates = []
 
-    def master(self, job, shards, *, listen=None, metrics_port=0, out=None, **recovery):
+    def master(
+        self, job, shards, *, listen=None, metrics_port=0, out=None, observers=(), **recovery
+    ):
         listen = ListenOptions(**{"listen": "127.0.0.1:0", **(listen or {})})
         master = Master(
             job, shards, listen, RecoveryOptions(**recovery), MetricsOptions(metrics_port)
         )
         stack = self.enter_context(ExitStack())
         stack.enter_context(master)
-        running = Running(master, lambda: master.run(out=out))
+        running = Running(master, lambda: master.run(observers, out))
         stack.callback(running.join)
         stack.callback(master.interrupt)
         running.close = stack.close

@@ -7,12 +7,14 @@ from dataclasses import replace
 
 import pytest
 
+from piag.cli.status import fetch_model
 from piag_core import storage
 from piag_core.custom import CustomJob
 from piag_core.errors import InputError, PiagError
 from piag_core.model import load_model
 from piag_core.optim.penalties.options import PenaltyOptions
-from tests.services.quadratic import Quadratic
+from piag_core.wire.options import DialOptions
+from tests.services.quadratic import Gated, Quadratic
 from tests.services.relay import Relay
 from tests.services.waiting import eventually, free_port, scrape
 
@@ -90,11 +92,102 @@ def test_a_finished_job_is_not_passed_off_as_the_fit_of_other_data(
         master.result()
 
 
-def test_a_finished_job_needs_no_workers(services, run, problem, tmp_path):
+@pytest.mark.parametrize("solver", [{}, {"tol": 1e-12}], ids=["same", "tighter"])
+def test_a_stored_result_is_not_shown_until_the_last_shard_has_confirmed_its_data(
+    services, run, problem, tmp_path, solver
+):
     run(problem.job())
-    problem.assert_solved(
-        services.master(problem.job(), 2, state_dir=tmp_path, deadline=0.1).result()
-    )
+    port, out = free_port(), tmp_path / "model.json"
+    job = problem.job(**solver)
+    master = services.master(job, 2, state_dir=tmp_path, metrics_port=port, out=out)
+    services.worker(problem.shard("a"), "a", master.address)
+    eventually(lambda: master.status().shards[0].rows)
+    status, metrics = master.status(), scrape(port)
+    assert (status.state, status.objective, status.gap) == ("waiting", None, None)
+    assert metrics["piag_job_state converged"] == 0
+    assert "piag_gap" not in metrics
+    with pytest.raises(PiagError, match="there is no model"):
+        fetch_model(DialOptions(master=str(master.address)))
+    assert not out.exists()
+
+    late = services.worker(Quadratic(seed=1).shard("b"), "b", master.address)
+    for service in (late, master):
+        with pytest.raises(InputError, match="other data"):
+            service.result()
+    assert (master.status().state, master.fit, out.exists()) == ("failed", None, False)
+
+
+@pytest.mark.parametrize("solver", [{}, {"tol": 1e-12}], ids=["same", "tighter"])
+@pytest.mark.parametrize("deadline", [0.1, 600], ids=["deadline", "interrupt"])
+def test_a_finished_job_whose_workers_never_return_gives_nothing_and_loses_nothing(
+    services, run, problem, tmp_path, solver, deadline
+):
+    out = tmp_path / "model.json"
+    run(problem.job(), out=out)
+    before = contents(tmp_path)
+    job = problem.job(**solver)
+    master = services.master(job, 2, state_dir=tmp_path, deadline=deadline, out=out)
+    if deadline == 600:
+        master.interrupt()
+    with pytest.raises(PiagError, match="only once every shard has confirmed its data"):
+        master.result()
+    assert (master.status().state, master.fit) == ("failed", None)
+    assert contents(tmp_path) == before
+
+
+def test_workers_that_keep_serving_confirm_the_result_to_a_restarted_master(
+    services, problem, tmp_path
+):
+    """As under Compose and Kubernetes, where the workers outlive the job."""
+    first = services.master(problem.job(), 2, state_dir=tmp_path)
+    name = services.enter_context(closing(Relay(first.address.port)))
+    services.workers(problem, name.address, keep_serving=True)
+    outcome = first.result().outcome
+    first.close()
+    second = services.master(problem.job(), 2, state_dir=tmp_path)
+    name.target_port = second.address.port
+    assert second.result().outcome == outcome
+    assert second.status().state == "converged"
+
+
+def test_a_job_that_lost_a_shard_is_finished_by_the_same_command(services, run, problem, tmp_path):
+    master = services.master(problem.job(method="lbfgs"), 2, state_dir=tmp_path, deadline=1)
+    frozen = Gated(problem.shard("b"), services.gate(), free=2)
+    services.worker(problem.shard("a"), "a", master.address)
+    leaver = services.worker(frozen, "b", master.address)
+    eventually(lambda: frozen.requests > 2)
+    leaver.stop()
+    assert master.result().outcome.status == "shard_lost"
+    master.close()
+    problem.assert_solved(run(problem.job(method="lbfgs")))
+
+
+def test_an_unfinished_model_is_not_given_out_once_a_worker_has_shown_other_data(
+    services, run, problem, tmp_path
+):
+    run(problem.job(max_steps=4))
+    out = tmp_path / "model.json"
+    master = services.master(problem.job(), 2, state_dir=tmp_path, out=out)
+    services.worker(Quadratic(seed=1).shard("a"), "a", master.address).join()
+    master.interrupt()
+    with pytest.raises(InputError, match="other data for shard a"):
+        master.result()
+    assert not out.exists()
+
+
+def test_a_problem_that_changes_where_no_fingerprint_sees_it_is_solved_again(run, problem):
+    run(problem.job())
+    # The same value and gradient at the start, and another optimum.
+    first, second = problem.problem.components
+
+    def stiffer(x):
+        value, gradient = first(x)
+        return value + 50 * x @ x, gradient + 100 * x
+
+    problem.problem = replace(problem.problem, components=[stiffer, second])
+    x = run(problem.job()).coefficients.dense(12)[0]
+    weighted = (problem.curvatures * problem.targets).sum(axis=0)
+    assert x == pytest.approx(weighted / (problem.curvatures.sum(axis=0) + 100), abs=5e-3)
 
 
 def test_a_resumed_job_whose_workers_never_return_still_gives_its_best_model(
