@@ -12,6 +12,26 @@ from piag_core.optim.losses import LossName
 
 
 @dataclass(frozen=True)
+class Deal:
+    """Where one shard takes up a deal of the folds that runs through all of them."""
+
+    shard: str
+    fingerprint: str
+    """By which a shard that does not know its name finds its deal."""
+    starts: tuple[int, ...]
+    """For each class, the fold of its first row that has a weight."""
+
+
+@dataclass(frozen=True)
+class Digest:
+    """A hash of a piece's rows in any order. Those of several pieces add up, modulo 2⁶⁴."""
+
+    total: int
+    distinct_rows: int
+    """At least this many rows differ from one another."""
+
+
+@dataclass(frozen=True)
 class Plan:
     """What the master has settled, from all the descriptions, for every shard alike."""
 
@@ -26,6 +46,11 @@ class Plan:
     seed: int = 0
     """Decides which rows fall in which fold."""
     wants_lipschitz: bool = False
+    wants_directions: bool = False
+    """Whether a profile should have `may_rise` and `may_fall`."""
+    wants_digests: bool = False
+    deals: tuple[Deal, ...] = ()
+    """Empty if each shard deals its folds on its own."""
 
     def dimension(self, n_columns: int) -> int:
         """The length of a point or a gradient over this many features."""
@@ -58,13 +83,18 @@ class Profile:
     """The root mean square of the offsets, which says how coarsely scores are rounded."""
     forms_products: bool = False
     """Whether the shard answers a request that has `directions`."""
+    may_rise: Indices | None = None
+    may_fall: Indices | None = None
+    """The coefficients, as entries of a point, that can go that way for ever and harm no row."""
+    digests: tuple[Digest, ...] = ()
+    """One for each piece of the description, if the plan wants them."""
 
 
 class Shard(Protocol):
     """The three calls come in order. A master that restarts repeats the first two."""
 
     def describe(self, reading: ReadOptions, target: TargetKind) -> Description:
-        """Load the rows, unless they are loaded already."""
+        """Load the rows, unless they are loaded already and their files are unchanged."""
 
     def prepare(self, plan: Plan) -> Profile:
         """Code the rows as the plan says."""

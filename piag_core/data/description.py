@@ -1,6 +1,6 @@
 """What a worker tells the master about its rows. The rows themselves never leave it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 Label: TypeAlias = float | str
@@ -16,6 +16,8 @@ class LabelCount:
     label: Label
     rows: int
     weight: float
+    weighted_rows: int | None = field(default=None, compare=False)
+    """Those with a weight above zero. An older worker does not say."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,34 @@ class ColumnDescription:
 
 
 @dataclass(frozen=True)
+class Piece:
+    """What a shard holds of one file: part `part` of `parts`."""
+
+    file: str
+    content: str
+    """Equal for a file and its copies."""
+    storage: str
+    """Equal only for names of one stored file."""
+    part: int
+    parts: int
+    rows: int
+    checksum: int
+    """A sum over the rows, modulo 2⁶⁴. The same rows give the same sum, and so may others."""
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """A column whose values lie close together, as they were before `--float32` rounded them."""
+
+    column: str
+    values: int
+    mean: float
+    variance: float
+    squared_error: float
+    """The mean square of the rounding errors."""
+
+
+@dataclass(frozen=True)
 class Description:
     """One shard, before the job has settled what its columns and labels mean."""
 
@@ -52,3 +82,8 @@ class Description:
     columns: tuple[ColumnDescription, ...] = ()
     warnings: tuple[str, ...] = ()
     """What the user should hear about although it is no error, such as dropped rows."""
+    pieces: tuple[Piece, ...] = ()
+    """In the order of the rows; empty unless they come from files."""
+    roundings: tuple[Rounding, ...] = ()
+    ignored_options: tuple[str, ...] = ()
+    """The fields of `ReadOptions` that none of the shard's files has a use for."""

@@ -14,6 +14,9 @@ from piag_core.data.dataset import SparseRows
 from piag_core.data.slices import Part
 from piag_core.errors import InputError
 
+CSV_OPTIONS = ("header", "delimiter", "decimal")
+"""The fields of `ReadOptions` that other formats ignore."""
+
 
 @dataclass(frozen=True, eq=False)
 class TextCells:
@@ -57,6 +60,10 @@ class DataFile(ABC):
 
     name: str
     """The path, as messages show it."""
+    path: str
+    """As it was given. `open_file` sets it."""
+    ignored_options: tuple[str, ...] = ()
+    """The fields of `ReadOptions` that it accepts and has no use for."""
 
     @abstractmethod
     def locate(self, place: int) -> str:
@@ -85,6 +92,7 @@ class TableFile(DataFile):
     decimal: str = "."
     """The decimal mark of numbers that come as text."""
     warnings: tuple[str, ...] = ()
+    ignored_options: tuple[str, ...] = (*CSV_OPTIONS, "encoding", "index_base")
 
     @abstractmethod
     def batches(

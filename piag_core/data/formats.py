@@ -46,6 +46,7 @@ def open_file(path: str, options: ReadOptions) -> DataFile:
             raise
         raise missing_extra(chosen.extra, f"{shown(path)}: the format {name}") from None
     file: DataFile = reader(path, options)
+    file.path = path
     return file
 
 

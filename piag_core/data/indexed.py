@@ -13,7 +13,9 @@ from piag_core.data.growing import GrowingArray
 from piag_core.data.labels import Labels
 from piag_core.data.matrix import Features, MatrixBuilder, first_unfit
 from piag_core.data.options import ReadOptions
+from piag_core.data.pieces import describe_pieces, ignored_by_all
 from piag_core.data.places import Places
+from piag_core.data.rounding import RoundingWatch
 from piag_core.data.schema import Schema
 from piag_core.data.slices import Part
 from piag_core.data.spelling import quote
@@ -31,6 +33,8 @@ class IndexedRows:
         self._words: dict[str, int] = {}
         self._first_row: dict[str, int] = {}
         self._width = _stated_width(files)
+        self._files, self._part = files, part
+        self._rounding = RoundingWatch()
         for file in files:
             for batch in file.batches(part):
                 self._places.extend(file, batch.places)
@@ -53,6 +57,11 @@ class IndexedRows:
             min_index=matrix.min_index if self._width is None else None,
             max_index=self._width - 1 if self._width else matrix.max_index,
             labels=labels.count(target),
+            pieces=describe_pieces(
+                self._files, self._part, self._places, labels, matrix.row_samples()
+            ),
+            roundings=self._rounding.roundings(str),
+            ignored_options=ignored_by_all(self._files),
         )
 
     def encode(self, schema: Schema) -> Dataset:
@@ -80,14 +89,13 @@ class IndexedRows:
 
     def _add_features(self, file: IndexedFile, batch: IndexedBatch) -> None:
         rows = batch.features
-        if (
-            self._dtype == np.float32
-            and (entry := first_unfit(rows.values, np.float32)) is not None
-        ):
-            raise InputError(
-                f"{file.locate(batch.places[rows.row_of(entry)])}: a value is too large for "
-                "single precision; leave out --float32"
-            )
+        if self._dtype == np.float32:
+            if (entry := first_unfit(rows.values, np.float32)) is not None:
+                raise InputError(
+                    f"{file.locate(batch.places[rows.row_of(entry)])}: a value is too large for "
+                    "single precision; leave out --float32"
+                )
+            self._rounding.add_sparse(rows)
         self._matrix.append(rows)
 
     def _add_labels(self, batch: IndexedBatch) -> None:

@@ -60,9 +60,10 @@ class Labels:
         self._require_classes(labels, target)
         rows = np.bincount(positions)
         weights = np.bincount(positions, self.weights)
+        weighted = rows if self.weights is None else np.bincount(positions, self.weights > 0)
         return tuple(
-            LabelCount(label, int(n_rows), float(weight))
-            for label, n_rows, weight in zip(labels, rows, weights, strict=True)
+            LabelCount(label, int(rows[at]), float(weights[at]), int(weighted[at]))
+            for at, label in enumerate(labels)
         )
 
     def encode(self, schema: Schema) -> Vector:

@@ -43,6 +43,15 @@ class MatrixBuilder:
         """The row pointers, indices and values so far."""
         return self._indptr.view(), self._indices.view(), self._values.view()
 
+    @np.errstate(over="ignore")
+    def row_samples(self) -> NDArray[Any]:
+        """Each row's last value times its length, which varies even among rows of ones."""
+        indptr, _, values = self.arrays()
+        if not len(values):
+            return np.zeros(len(indptr) - 1)
+        samples: NDArray[Any] = np.abs(values.take(indptr[1:] - 1)) * np.diff(indptr)
+        return samples
+
     def finish(self, n_columns: int, base: int = 0) -> Features:
         """The columns `base` to `base + n_columns`, renumbered from 0. Uses the builder up."""
         if not self.fits(n_columns, base):

@@ -1,6 +1,7 @@
 """Where each row of a shard came from, for errors that are found after it was read."""
 
 from bisect import bisect_right
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,6 +26,11 @@ class Places:
             self._files.append(file)
             self._first_rows.append(len(self))
         self._places.extend(places)
+
+    def rows_by_file(self) -> dict[DataFile, slice]:
+        """A file that has given no rows may be absent."""
+        spans = pairwise([*self._first_rows, len(self)])
+        return {file: slice(*span) for file, span in zip(self._files, spans, strict=True)}
 
     def locate(self, row: int) -> str:
         file = self._files[bisect_right(self._first_rows, row) - 1]

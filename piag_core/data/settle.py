@@ -36,7 +36,7 @@ def settle(
         schema = Schema(kind, target, width, 0, _classes(shards, target), label_name, columns)
     else:
         base = _index_base(shards, options)
-        width = max(_width(shard, base) for shard in shards.values())
+        width = max(shard_width(shard, base) for shard in shards.values())
         schema = Schema(kind, target, width, base, _classes(shards, target))
     _check_size(schema)
     return schema
@@ -52,7 +52,8 @@ def _index_base(shards: Mapping[str, Description], options: ReadOptions) -> int:
     return options.index_base
 
 
-def _width(shard: Description, base: int) -> int:
+def shard_width(shard: Description, base: int) -> int:
+    """The features up to the last that a shard of indexed rows has."""
     if shard.max_index is None:
         return 0
     return shard.max_index + 1 - (0 if shard.min_index is None else base)

@@ -16,9 +16,11 @@ def share(length: int, part: Part) -> tuple[int, int]:
     return length * index // count, length * (index + 1) // count
 
 
-def row_slices(n_rows: int, width: int, part: Part = WHOLE) -> Iterator[slice]:
-    """Cover a part of the rows, about `BLOCK_CELLS` cells at a time."""
+def row_slices(
+    n_rows: int, width: int, part: Part = WHOLE, *, cells: int | None = None
+) -> Iterator[slice]:
+    """Cover a part of the rows, about `cells` cells at a time, or else `BLOCK_CELLS`."""
     first, last = share(n_rows, part)
-    step = max(1, BLOCK_CELLS // max(1, width))
+    step = max(1, (cells or BLOCK_CELLS) // max(1, width))
     for start in range(first, last, step):
         yield slice(start, min(start + step, last))

@@ -84,6 +84,7 @@ def _files_at(match: str) -> list[str]:
 
 def _expand_remote(url: str) -> list[str]:
     with remote_file_system(url) as (system, inner):
+        system.invalidate_cache()  # A worker that stays up must see today's listing.
         if not any(sign in shown(url) for sign in "*[") and system.isfile(inner):
             return [url]
         matches = system.glob(inner) if glob.has_magic(inner) else [inner]

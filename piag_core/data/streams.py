@@ -61,11 +61,15 @@ def remote_file_system(url: str) -> Iterator[tuple[Any, str]]:
 
 
 @contextmanager
-def open_stored(path: str) -> Iterator[IO[bytes]]:
+def open_stored(path: str, *, read_ahead: bool = True) -> Iterator[IO[bytes]]:
     """The file as it is stored. A failure to read it becomes an `InputError`."""
     try:
         if is_url(path):
-            with remote_file_system(path) as (system, inner), system.open(inner, "rb") as remote:
+            caching = {} if read_ahead else {"cache_type": "none"}
+            with (
+                remote_file_system(path) as (system, inner),
+                system.open(inner, "rb", **caching) as remote,
+            ):
                 yield remote
         else:
             with Path(path).open("rb") as file:

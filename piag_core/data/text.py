@@ -41,6 +41,7 @@ class TextFile:
         start, self._compressed = read_start(path)
         self._stored_size = stored_size(path) if self._compressed else None
         self._encoding = Encoding.of(start, encoding)
+        self.ignored_options = ("encoding",) if self._encoding.mark_bytes else ()
 
     def blocks(self, part: Part = WHOLE) -> Iterator[Block]:
         """A part's lines: a byte range of a plain file, or else a share of every block."""

@@ -20,6 +20,8 @@ from piag_core.wire.v1 import shard_pb2, worker_pb2
 
 _MAX_FINGERPRINT = 256
 _MAX_WARNINGS = 1000
+_MAX_SINGLE = 2.0**128
+"""Just past the largest number in single precision."""
 
 
 def write_describe(reading: ReadOptions, target: TargetKind, message: worker_pb2.Describe) -> None:
@@ -58,6 +60,11 @@ def read_description(message: shard_pb2.Description) -> Description:
     for column in message.columns:
         require(len(column.levels) <= limits.MAX_LEVELS, "a column has too many levels")
         require(math.isfinite(column.mean), "a column's mean is not finite")
+    for piece in message.pieces:
+        require(piece.part < piece.parts, "a file's part does not exist")
+    for rounding in message.roundings:
+        require(abs(rounding.mean) <= _MAX_SINGLE, "a rounded column's mean is out of range")
+        _require_non_negative([rounding.variance, rounding.squared_error], "a column's rounding")
     description = read_record(message, Description)
     lowest, highest = description.min_index, description.max_index
     require(
@@ -69,6 +76,10 @@ def read_description(message: shard_pb2.Description) -> Description:
     require(
         sum(count.rows for count in description.labels) <= description.rows,
         "the classes have more rows than the shard",
+    )
+    require(
+        all((count.weighted_rows or 0) <= count.rows for count in description.labels),
+        "a class has more rows with a weight than rows",
     )
     return description
 
@@ -87,6 +98,12 @@ def read_plan(message: shard_pb2.Plan) -> Plan:
     )
     _require_non_negative(plan.class_weights, "a class's weight")
     require(plan.folds != 1, "the plan has a single fold")
+    for deal in plan.deals:
+        require(
+            len(deal.starts) == len(schema.classes) and max(deal.starts, default=0) < plan.folds,
+            "a deal does not fit the plan's classes and folds",
+        )
+    require(not plan.wants_directions or schema.target != "real", "real labels have no directions")
     return plan
 
 
@@ -99,6 +116,10 @@ def read_profile(message: shard_pb2.Profile, plan: Plan) -> Profile:
         "variance": read_vector(message.variance, len(columns), "the column variances"),
         "target_mean": read_vector(message.target_mean, schema.n_outputs, "the mean target"),
     }
+    for name in ("may_rise", "may_fall"):
+        if message.HasField(name):
+            entries = len(columns) * schema.n_outputs
+            arrays[name] = read_indices(getattr(message, name), entries, "the harmless directions")
     profile = read_record(message, Profile, arrays)
     require((profile.variance >= 0).all(), "a column's variance is negative")
     require(math.isfinite(profile.offset_mean), "the mean offset is not finite")

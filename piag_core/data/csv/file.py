@@ -35,6 +35,7 @@ class CsvFile(TableFile):
     def __init__(self, path: str, options: ReadOptions) -> None:
         self._text = TextFile(path, options.encoding)
         self.name = self._text.name
+        self.ignored_options = ("index_base", *self._text.ignored_options)
         self._spans: list[tuple[int, int]] = []
         self._located: dict[int, str] = {}
         self._dialect = dialect = sniff(self.name, self._text.head(), options)

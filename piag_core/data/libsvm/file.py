@@ -9,7 +9,7 @@ from piag_core.arrays import Indices
 from piag_core.data.dataset import SparseRows
 from piag_core.data.description import Label
 from piag_core.data.encodings import decode
-from piag_core.data.files import IndexedBatch, IndexedFile, TextCells
+from piag_core.data.files import CSV_OPTIONS, IndexedBatch, IndexedFile, TextCells
 from piag_core.data.libsvm.line import LineError, parse_line
 from piag_core.data.libsvm.scanner import Scan, Scanner
 from piag_core.data.options import ReadOptions
@@ -24,6 +24,7 @@ class LibsvmFile(IndexedFile):
     def __init__(self, path: str, options: ReadOptions) -> None:
         self._text = TextFile(path, options.encoding)
         self.name = self._text.name
+        self.ignored_options = (*CSV_OPTIONS, "missing", *self._text.ignored_options)
         options.refuse(
             ("label", "weight", "offset", "ignore", "categorical"),
             f"{self.name} is LIBSVM text, whose rows hold only a label and numbered features",

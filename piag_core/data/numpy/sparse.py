@@ -8,7 +8,7 @@ import scipy.sparse
 
 from piag_core import limits
 from piag_core.arrays import Vector
-from piag_core.data.files import Cells, IndexedBatch, IndexedFile, TextCells
+from piag_core.data.files import CSV_OPTIONS, Cells, IndexedBatch, IndexedFile, TextCells
 from piag_core.data.matrix import first_unfit
 from piag_core.data.memory import sparse_rows
 from piag_core.data.numpy.dense import cells_of, require_one_per_row
@@ -46,6 +46,9 @@ class SparseFile(IndexedFile):
         by_position = label_array is None and (options.label or "").isdecimal()
         position = int(options.label or 0) if by_position else 0
         self._label_column = position - 1 if position in positions else None
+        self.ignored_options = (*CSV_OPTIONS, "missing", "encoding")
+        if label_array not in (None, options.label):
+            self.ignored_options += ("label",)
         self.width = self._n_columns - (self._label_column is not None)
 
     def locate(self, place: int) -> str:

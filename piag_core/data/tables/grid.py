@@ -11,6 +11,7 @@ from piag_core.data.growing import GrowingArray
 from piag_core.data.labels import Labels
 from piag_core.data.options import ReadOptions
 from piag_core.data.places import Places
+from piag_core.data.rounding import RoundingWatch
 from piag_core.data.slices import Part
 from piag_core.data.spelling import quote
 from piag_core.data.tables.column import Column
@@ -34,6 +35,7 @@ class Grid:
         self.features = features
         self.extras = extras
         self.places = Places()
+        self.rounding = RoundingWatch()
         self._sums = np.zeros(len(features))
         self.gaps = np.zeros(len(features), np.int64)
         self._columns = [*features, *extras.values()]
@@ -119,6 +121,8 @@ class Grid:
         self._kept.extend(kept)
         self.places.extend(file, places)
         self._cells.extend(block[:, :n_features])
+        if self._cells.dtype == np.float32:
+            self.rounding.add_dense(block[:, :n_features])
         for values, cells in zip(block.T[n_features:], self._extra_cells.values(), strict=True):
             cells.extend(values)
 

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from piag_core.arrays import Vector
 from piag_core.data.dataset import Dataset
 from piag_core.data.description import ColumnDescription, Description, TargetKind
 from piag_core.data.files import TableFile
 from piag_core.data.fingerprint import fingerprint
 from piag_core.data.options import ReadOptions
+from piag_core.data.pieces import describe_pieces, ignored_by_all
 from piag_core.data.schema import Schema
 from piag_core.data.slices import Part
 from piag_core.data.spelling import name_key, quote
@@ -34,6 +36,7 @@ class TableRows:
         self._grid = grid = Grid(first.feature_columns(), first.extra_columns(), options)
         for file, layout in zip(files, layouts, strict=True):
             grid.read(file, _aligned(file, layout, files[0], first), part)
+        self._files, self._part = files, part
         self._file_warnings = [warning for file in files for warning in file.warnings]
         self._label_name = grid.extras["label"].name
         self._labels = grid.labels(
@@ -56,12 +59,24 @@ class TableRows:
             label_name=self._label_name,
             columns=columns,
             warnings=tuple(warnings),
+            pieces=describe_pieces(self._files, self._part, grid.places, labels, self._sample()),
+            roundings=grid.rounding.roundings(lambda position: grid.features[position].name),
+            ignored_options=ignored_by_all(self._files),
         )
 
     def encode(self, schema: Schema) -> Dataset:
         labels = self._labels
         features = encode_grid(self._grid, schema)
         return Dataset(features, labels.encode(schema), labels.weights, labels.offsets)
+
+    def _sample(self) -> Vector:
+        """A column of numbers, and the same one however a file orders its columns."""
+        grid = self._grid
+        names = {name_key(c.name): at for at, c in enumerate(grid.features) if not c.is_text}
+        if not names:
+            return np.zeros(len(grid.places))
+        # An image's first and last pixels are the likeliest to be constant.
+        return grid.cells[:, names[sorted(names)[len(names) // 2]]]
 
     def _describe_column(self, position: int) -> ColumnDescription:
         grid = self._grid

@@ -58,9 +58,12 @@ class LabelCount(_message.Message):
     LABEL_FIELD_NUMBER: _builtins.int
     ROWS_FIELD_NUMBER: _builtins.int
     WEIGHT_FIELD_NUMBER: _builtins.int
+    WEIGHTED_ROWS_FIELD_NUMBER: _builtins.int
     rows: _builtins.int
     weight: _builtins.float
     """The total weight of those rows."""
+    weighted_rows: _builtins.int
+    """How many of them have a weight above zero."""
     @_builtins.property
     def label(self) -> Global___Label: ...
     def __init__(
@@ -69,12 +72,15 @@ class LabelCount(_message.Message):
         label: Global___Label | None = ...,
         rows: _builtins.int = ...,
         weight: _builtins.float = ...,
+        weighted_rows: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["label", b"label"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_weighted_rows", b"_weighted_rows", "label", b"label", "weighted_rows", b"weighted_rows"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["label", b"label", "rows", b"rows", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weighted_rows", b"_weighted_rows", "label", b"label", "rows", b"rows", "weight", b"weight", "weighted_rows", b"weighted_rows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__weighted_rows: _TypeAlias = _typing.Literal["weighted_rows"]  # noqa: Y015
+    _WhichOneofArgType__weighted_rows: _TypeAlias = _typing.Literal["_weighted_rows", b"_weighted_rows"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__weighted_rows) -> _WhichOneofReturnType__weighted_rows | None: ...
 
 Global___LabelCount: _TypeAlias = LabelCount  # noqa: Y015
 
@@ -128,6 +134,87 @@ class ColumnDescription(_message.Message):
 Global___ColumnDescription: _TypeAlias = ColumnDescription  # noqa: Y015
 
 @_typing.final
+class Piece(_message.Message):
+    """What a shard holds of one file."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FILE_FIELD_NUMBER: _builtins.int
+    CONTENT_FIELD_NUMBER: _builtins.int
+    STORAGE_FIELD_NUMBER: _builtins.int
+    PART_FIELD_NUMBER: _builtins.int
+    PARTS_FIELD_NUMBER: _builtins.int
+    ROWS_FIELD_NUMBER: _builtins.int
+    CHECKSUM_FIELD_NUMBER: _builtins.int
+    file: _builtins.str
+    """The path, as messages show it."""
+    content: _builtins.str
+    """A hash that is equal for a file and its copies."""
+    storage: _builtins.str
+    """A hash that is equal only for names of one stored file."""
+    part: _builtins.int
+    """The I and N of --part."""
+    parts: _builtins.int
+    rows: _builtins.int
+    checksum: _builtins.int
+    """A sum over the rows. The same rows give the same sum, and so may others."""
+    def __init__(
+        self,
+        *,
+        file: _builtins.str = ...,
+        content: _builtins.str = ...,
+        storage: _builtins.str = ...,
+        part: _builtins.int = ...,
+        parts: _builtins.int = ...,
+        rows: _builtins.int = ...,
+        checksum: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["checksum", b"checksum", "content", b"content", "file", b"file", "part", b"part", "parts", b"parts", "rows", b"rows", "storage", b"storage"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Piece: _TypeAlias = Piece  # noqa: Y015
+
+@_typing.final
+class Rounding(_message.Message):
+    """A column whose values lie close together, as they were before --float32
+    rounded them.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COLUMN_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    MEAN_FIELD_NUMBER: _builtins.int
+    VARIANCE_FIELD_NUMBER: _builtins.int
+    SQUARED_ERROR_FIELD_NUMBER: _builtins.int
+    column: _builtins.str
+    """The name, or the index as the file writes it."""
+    values: _builtins.int
+    mean: _builtins.float
+    variance: _builtins.float
+    squared_error: _builtins.float
+    """The mean square of the rounding errors."""
+    def __init__(
+        self,
+        *,
+        column: _builtins.str = ...,
+        values: _builtins.int = ...,
+        mean: _builtins.float = ...,
+        variance: _builtins.float = ...,
+        squared_error: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["column", b"column", "mean", b"mean", "squared_error", b"squared_error", "values", b"values", "variance", b"variance"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Rounding: _TypeAlias = Rounding  # noqa: Y015
+
+@_typing.final
 class Description(_message.Message):
     """A shard, before the job has settled what its columns and labels mean."""
 
@@ -142,6 +229,9 @@ class Description(_message.Message):
     LABEL_NAME_FIELD_NUMBER: _builtins.int
     COLUMNS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    PIECES_FIELD_NUMBER: _builtins.int
+    ROUNDINGS_FIELD_NUMBER: _builtins.int
+    IGNORED_OPTIONS_FIELD_NUMBER: _builtins.int
     kind: _builtins.str
     """How features are known: "indexed", "table" or "custom"."""
     rows: _builtins.int
@@ -165,6 +255,16 @@ class Description(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What the user should hear about although it is no error."""
 
+    @_builtins.property
+    def pieces(self) -> _containers.RepeatedCompositeFieldContainer[Global___Piece]:
+        """In the order of the rows; empty unless they come from files."""
+
+    @_builtins.property
+    def roundings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rounding]: ...
+    @_builtins.property
+    def ignored_options(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The read options that none of the shard's files has a use for."""
+
     def __init__(
         self,
         *,
@@ -177,10 +277,13 @@ class Description(_message.Message):
         label_name: _builtins.str | None = ...,
         columns: _abc.Iterable[Global___ColumnDescription] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        pieces: _abc.Iterable[Global___Piece] | None = ...,
+        roundings: _abc.Iterable[Global___Rounding] | None = ...,
+        ignored_options: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_label_name", b"_label_name", "_max_index", b"_max_index", "_min_index", b"_min_index", "label_name", b"label_name", "max_index", b"max_index", "min_index", b"min_index"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_label_name", b"_label_name", "_max_index", b"_max_index", "_min_index", b"_min_index", "columns", b"columns", "fingerprint", b"fingerprint", "kind", b"kind", "label_name", b"label_name", "labels", b"labels", "max_index", b"max_index", "min_index", b"min_index", "rows", b"rows", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_label_name", b"_label_name", "_max_index", b"_max_index", "_min_index", b"_min_index", "columns", b"columns", "fingerprint", b"fingerprint", "ignored_options", b"ignored_options", "kind", b"kind", "label_name", b"label_name", "labels", b"labels", "max_index", b"max_index", "min_index", b"min_index", "pieces", b"pieces", "roundings", b"roundings", "rows", b"rows", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__label_name: _TypeAlias = _typing.Literal["label_name"]  # noqa: Y015
     _WhichOneofArgType__label_name: _TypeAlias = _typing.Literal["_label_name", b"_label_name"]  # noqa: Y015
@@ -299,6 +402,37 @@ class Schema(_message.Message):
 Global___Schema: _TypeAlias = Schema  # noqa: Y015
 
 @_typing.final
+class Deal(_message.Message):
+    """Where one shard takes up a deal of the folds that runs through all of them."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHARD_FIELD_NUMBER: _builtins.int
+    FINGERPRINT_FIELD_NUMBER: _builtins.int
+    STARTS_FIELD_NUMBER: _builtins.int
+    shard: _builtins.str
+    fingerprint: _builtins.str
+    """As in that shard's Description."""
+    @_builtins.property
+    def starts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For each class, the fold of its first row that has a weight."""
+
+    def __init__(
+        self,
+        *,
+        shard: _builtins.str = ...,
+        fingerprint: _builtins.str = ...,
+        starts: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fingerprint", b"fingerprint", "shard", b"shard", "starts", b"starts"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Deal: _TypeAlias = Deal  # noqa: Y015
+
+@_typing.final
 class Plan(_message.Message):
     """What the master has settled, for every shard alike. Answered by a Profile."""
 
@@ -313,6 +447,9 @@ class Plan(_message.Message):
     FOLDS_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
     WANTS_LIPSCHITZ_FIELD_NUMBER: _builtins.int
+    WANTS_DIRECTIONS_FIELD_NUMBER: _builtins.int
+    WANTS_DIGESTS_FIELD_NUMBER: _builtins.int
+    DEALS_FIELD_NUMBER: _builtins.int
     loss: _builtins.str
     """A value of --loss."""
     huber_delta: _builtins.float
@@ -324,11 +461,19 @@ class Plan(_message.Message):
     """Decides which rows fall in which fold."""
     wants_lipschitz: _builtins.bool
     """Whether the Profile should carry a Lipschitz constant."""
+    wants_directions: _builtins.bool
+    """Whether it should carry `may_rise` and `may_fall`."""
+    wants_digests: _builtins.bool
+    """Whether it should carry `digests`."""
     @_builtins.property
     def schema(self) -> Global___Schema: ...
     @_builtins.property
     def class_weights(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Factors on the row weights, in the order of the classes; empty for none."""
+
+    @_builtins.property
+    def deals(self) -> _containers.RepeatedCompositeFieldContainer[Global___Deal]:
+        """Empty if each shard deals its folds on its own."""
 
     def __init__(
         self,
@@ -342,14 +487,42 @@ class Plan(_message.Message):
         folds: _builtins.int = ...,
         seed: _builtins.int = ...,
         wants_lipschitz: _builtins.bool = ...,
+        wants_directions: _builtins.bool = ...,
+        wants_digests: _builtins.bool = ...,
+        deals: _abc.Iterable[Global___Deal] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["schema", b"schema"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["class_weights", b"class_weights", "folds", b"folds", "huber_delta", b"huber_delta", "intercept", b"intercept", "loss", b"loss", "normalize_rows", b"normalize_rows", "schema", b"schema", "seed", b"seed", "wants_lipschitz", b"wants_lipschitz"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["class_weights", b"class_weights", "deals", b"deals", "folds", b"folds", "huber_delta", b"huber_delta", "intercept", b"intercept", "loss", b"loss", "normalize_rows", b"normalize_rows", "schema", b"schema", "seed", b"seed", "wants_digests", b"wants_digests", "wants_directions", b"wants_directions", "wants_lipschitz", b"wants_lipschitz"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Plan: _TypeAlias = Plan  # noqa: Y015
+
+@_typing.final
+class Digest(_message.Message):
+    """A hash of a Piece's rows in any order. Those of several pieces add up."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOTAL_FIELD_NUMBER: _builtins.int
+    DISTINCT_ROWS_FIELD_NUMBER: _builtins.int
+    total: _builtins.int
+    distinct_rows: _builtins.int
+    """At least this many rows differ from one another."""
+    def __init__(
+        self,
+        *,
+        total: _builtins.int = ...,
+        distinct_rows: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["distinct_rows", b"distinct_rows", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Digest: _TypeAlias = Digest  # noqa: Y015
 
 @_typing.final
 class Profile(_message.Message):
@@ -369,6 +542,9 @@ class Profile(_message.Message):
     LIPSCHITZ_FIELD_NUMBER: _builtins.int
     OFFSET_SIZE_FIELD_NUMBER: _builtins.int
     FORMS_PRODUCTS_FIELD_NUMBER: _builtins.int
+    MAY_RISE_FIELD_NUMBER: _builtins.int
+    MAY_FALL_FIELD_NUMBER: _builtins.int
+    DIGESTS_FIELD_NUMBER: _builtins.int
     weight: _builtins.float
     """The sum of the row weights."""
     offset_mean: _builtins.float
@@ -405,6 +581,20 @@ class Profile(_message.Message):
     def fold_weights(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The weight of the rows in each fold."""
 
+    @_builtins.property
+    def may_rise(self) -> _array_pb2.Indices:
+        """The coefficients, as entries of a point, that can rise for ever without
+        raising the loss of any row that has a weight.
+        """
+
+    @_builtins.property
+    def may_fall(self) -> _array_pb2.Indices:
+        """Those that can fall likewise."""
+
+    @_builtins.property
+    def digests(self) -> _containers.RepeatedCompositeFieldContainer[Global___Digest]:
+        """One for each Piece of the Description."""
+
     def __init__(
         self,
         *,
@@ -420,10 +610,13 @@ class Profile(_message.Message):
         lipschitz: _builtins.float | None = ...,
         offset_size: _builtins.float = ...,
         forms_products: _builtins.bool = ...,
+        may_rise: _array_pb2.Indices | None = ...,
+        may_fall: _array_pb2.Indices | None = ...,
+        digests: _abc.Iterable[Global___Digest] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "mean", b"mean", "target_mean", b"target_mean", "variance", b"variance"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "target_mean", b"target_mean", "variance", b"variance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "fold_weights", b"fold_weights", "forms_products", b"forms_products", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "mean", b"mean", "min_weight", b"min_weight", "offset_mean", b"offset_mean", "offset_size", b"offset_size", "target_mean", b"target_mean", "variance", b"variance", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "digests", b"digests", "fold_weights", b"fold_weights", "forms_products", b"forms_products", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "min_weight", b"min_weight", "offset_mean", b"offset_mean", "offset_size", b"offset_size", "target_mean", b"target_mean", "variance", b"variance", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__hessian_cost: _TypeAlias = _typing.Literal["hessian_cost"]  # noqa: Y015
     _WhichOneofArgType__hessian_cost: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost"]  # noqa: Y015
