@@ -4,7 +4,7 @@ import logging
 import random
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from piag_core.shard import Plan, Profile, Shard
 from piag_core.wire.handshake import read_describe, read_plan
@@ -55,8 +55,9 @@ class Pacer:
 class Session:
     """Answers the master's messages, which must come in the protocol's order."""
 
-    def __init__(self, shard: Shard, pacer: Pacer, activity: Activity) -> None:
+    def __init__(self, shard: Shard, pacer: Pacer, activity: Activity, name: str = "") -> None:
         self._shard = shard
+        self._name = name
         self._pacer = pacer
         self._activity = activity
         self._described = False
@@ -75,6 +76,8 @@ class Session:
             log.info("holding %d rows", description.rows)
         elif body == "plan" and self._described and not self._prepared:
             plan = read_plan(message.plan)
+            # Two small shards may hold equal rows, and only the name then tells their deals apart.
+            plan = replace(plan, deals=tuple(d for d in plan.deals if d.shard == self._name))
             self._prepared = plan, self._shard.prepare(plan)
             write_record(self._prepared[1], reply.profile)
         else:

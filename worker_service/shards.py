@@ -1,7 +1,6 @@
 """From a worker's options to the shard that it serves."""
 
 import logging
-from functools import partial
 from typing import Any
 
 from piag_core.cpus import available_cpus
@@ -18,15 +17,20 @@ def open_shard(source: ShardSource) -> Shard:
 
         return CustomShard(load_problem(source.problem), part=source.part)
 
+    from piag_core.data.identity import version_of
     from piag_core.data.sources import expand, read_rows
 
-    paths = expand(source.data)
+    expand(source.data)
 
     from worker_service.compute.linear_shard import LinearShard
 
     _announce_compilation()
-    load = partial(read_rows, paths, part=source.part)
-    return LinearShard(load, threads=source.threads or available_cpus())
+    # Folders and globs are listed anew each time, since files come and go between jobs.
+    return LinearShard(
+        lambda reading: read_rows(expand(source.data), reading, source.part),
+        threads=source.threads or available_cpus(),
+        version=lambda: version_of(expand(source.data)),
+    )
 
 
 def _announce_compilation() -> None:

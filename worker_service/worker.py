@@ -91,7 +91,7 @@ class Worker:
 
     def _converse(self) -> Exit:
         activity = self.activity
-        session = Session(self._shard, self._pacer, activity)
+        session = Session(self._shard, self._pacer, activity, self.name)
         hello = Hello(
             protocol_version=protocol.PROTOCOL_VERSION, shard=self.name, instance=self._instance
         )

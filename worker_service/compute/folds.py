@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from piag_core.arrays import Indices, Vector
+from piag_core.data.dataset import Dataset
 from piag_core.errors import InputError
 from piag_core.shard import Plan
+from worker_service.compute.terms import class_positions
 
 
 def planned_folds(targets: Vector, plan: Plan, given: Indices | None) -> NDArray[np.int32]:
@@ -25,12 +27,33 @@ def assign_folds(targets: Vector, folds: int, seed: int, *, stratify: bool) -> N
 
     The folds' sizes differ by at most one row, and with `stratify` so do their shares of a class.
     """
-    # The targets join the seed, so that small shards do not all favour the same folds.
-    content = zlib.crc32(np.ascontiguousarray(targets, dtype="<f8").data)
-    random = np.random.default_rng([seed, content])
+    random = _generator(targets, seed)
     order = random.permutation(len(targets))
     if stratify:
         order = order[np.argsort(targets[order].astype(np.int16), kind="stable")]
     assignment = np.empty(len(targets), np.int32)
     assignment[order] = np.resize(random.permutation(folds).astype(np.int32), len(targets))
     return assignment
+
+
+def continue_deal(dataset: Dataset, plan: Plan, fingerprint: str) -> Indices | None:
+    """Each row's fold, if the plan has a deal for the shard with this fingerprint."""
+    deal = next((deal for deal in plan.deals if deal.fingerprint == fingerprint), None)
+    if deal is None:
+        return None
+    classes = class_positions(dataset.targets, plan)
+    order = _generator(dataset.targets, plan.seed).permutation(len(classes))
+    if dataset.weights is not None:
+        order = order[dataset.weights[order] > 0]
+    order = order[np.argsort(classes[order], kind="stable")]
+    dealt = classes[order]
+    turn = np.arange(len(order)) - np.searchsorted(dealt, dealt)
+    assignment = np.zeros(len(classes), np.int64)
+    assignment[order] = (np.array(deal.starts)[dealt] + turn) % plan.folds
+    return assignment
+
+
+def _generator(targets: Vector, seed: int) -> np.random.Generator:
+    # The targets join the seed, so that small shards do not all favour the same folds.
+    content = zlib.crc32(np.ascontiguousarray(targets, dtype="<f8").data)
+    return np.random.default_rng([seed, content])

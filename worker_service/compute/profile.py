@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from piag_core.arrays import Vector
 from piag_core.errors import InputError
 from piag_core.shard import Plan, Profile
+from worker_service.compute.directions import harmless_directions
 from worker_service.compute.features import Features
 from worker_service.compute.hessian import hessian_cost
 from worker_service.compute.lipschitz import lipschitz_constant
@@ -25,6 +26,9 @@ def build_profile(
     if total:
         mean, variance = _column_moments(features, terms, plan)
     fold_weights = [] if folds is None else np.bincount(folds, weights, plan.folds).tolist()
+    rise, fall = (
+        harmless_directions(features, terms, plan) if plan.wants_directions else (None,) * 2
+    )
     return Profile(
         weight=total,
         columns=features.columns,
@@ -38,6 +42,8 @@ def build_profile(
         lipschitz=lipschitz_constant(features, terms, plan) if plan.wants_lipschitz else None,
         offset_size=_offset_size(terms, total) if total and len(terms.offsets) else 0.0,
         forms_products=True,
+        may_rise=rise,
+        may_fall=fall,
     )
 
 
