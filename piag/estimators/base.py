@@ -75,7 +75,8 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
         """Fit to an array, a sparse matrix or a data frame. `offset` is added to each score."""
         sample = self._sample(X, y, sample_weight, offset)
         try:
-            job = LinearJob(job_spec(self._options()), warm_start=self._start(), local=True)
+            spec, names = job_spec(self._options()), list(getattr(self, "feature_names_in_", ()))
+            job = LinearJob(spec, warm_start=self._start(), local=True, feature_names=names)
             fit = fit_on_threads(job, cut_into_shards(sample, self.n_workers))
         except InputError as error:
             raise InputError(without_flags(str(error))) from None

@@ -7,9 +7,13 @@ import numpy as np
 
 from piag_core.arrays import Vector
 from piag_core.data.description import Description, TargetKind
+from piag_core.job.coverage import Coverage
+from piag_core.job.data_warnings import coarse_rounding, uneven_widths
 from piag_core.job.formulation import Formulation
+from piag_core.job.idle_options import idle_on_data, idle_options
 from piag_core.job.planning import make_plan
 from piag_core.job.result import Coefficients, Fit, Snapshot
+from piag_core.job.runaways import runaway_features, runaway_warning
 from piag_core.job.schedule import Schedule
 from piag_core.job.spec import JobSpec
 from piag_core.job.warm_start import carry_over
@@ -22,17 +26,29 @@ from piag_core.shard import Plan, Profile
 
 
 class LinearJob:
-    """A `Job`. `local` says that its shards share a machine, which guides the method `auto`."""
+    """A `Job`. `local` says that its shards share a machine, which guides the method `auto`.
+
+    `feature_names` are for warnings, where the shards know their columns only by position.
+    """
 
     _descriptions: Mapping[str, Description]
     _plan: Plan
+    _coverage: Coverage
+    _warnings: list[str]
+    _profiles: Sequence[Profile]
     _formulation: Formulation
 
     def __init__(
-        self, spec: JobSpec, *, warm_start: Fit | None = None, local: bool = False
+        self,
+        spec: JobSpec,
+        *,
+        warm_start: Fit | None = None,
+        local: bool = False,
+        feature_names: Sequence[str] = (),
     ) -> None:
         self.spec = spec
         self._warm_start, self._local = warm_start, local
+        self._feature_names = feature_names
         self._schedule: Schedule | None = None
 
     @property
@@ -40,8 +56,19 @@ class LinearJob:
         return LOSSES[self.spec.loss].target
 
     def plan(self, descriptions: Mapping[str, Description]) -> Plan:
-        self._descriptions, self._plan = dict(descriptions), make_plan(self.spec, descriptions)
-        return self._plan
+        plan, coverage = make_plan(self.spec, descriptions), Coverage(descriptions)
+        self._warnings = [
+            *(text for each in descriptions.values() for text in each.warnings),
+            *coverage.gaps(),
+            *uneven_widths(descriptions, plan.schema),
+            *coarse_rounding(descriptions),
+            *idle_options(self.spec, local=self._local, warm_start=self._warm_start is not None),
+        ]
+        if not self.spec.checks.allow_repeated_rows:
+            self._warnings += coverage.check_parts()
+            plan = replace(plan, wants_digests=coverage.needs_digests)
+        self._descriptions, self._plan, self._coverage = dict(descriptions), plan, coverage
+        return plan
 
     def run(
         self,
@@ -49,6 +76,8 @@ class LinearJob:
         observers: Sequence[Observer] = (),
         resume: Snapshot | None = None,
     ) -> Steps[Fit]:
+        self._review(profiles)
+        resume = resume and self._on_one_deal(resume)
         formulation = self._formulation = Formulation(self.spec, self._plan, profiles)
         progress = Progress(len(profiles), observers)
         self._schedule = Schedule(self.spec, formulation, progress, self._local, resume)
@@ -72,6 +101,35 @@ class LinearJob:
     def coefficients(self, point: Vector) -> Coefficients:
         return self._formulation.coefficients(point)
 
+    def _review(self, profiles: Sequence[Profile]) -> None:
+        self._profiles = profiles
+        if self._plan.wants_digests:
+            by_shard = dict(zip(self._descriptions, profiles, strict=True))
+            self._warnings += self._coverage.check_digests(by_shard)
+        self._warnings += idle_on_data(self.spec, self._descriptions, profiles)
+
+    def _on_one_deal(self, resume: Snapshot) -> Snapshot:
+        """A snapshot does not say how its folds were dealt, and each shard may have dealt alone."""
+        selection = self.spec.selection
+        if self._plan.deals and 0 < len(resume.held_out_losses) < selection.cv * selection.length:
+            self._warnings.append(
+                "the cross-validation began again on resuming, because a rare class needs folds "
+                "that are dealt across the shards, and the checkpoint's may not have been"
+            )
+            return replace(resume, held_out_losses=())
+        return resume
+
+    def _all_warnings(self, l1: float) -> tuple[str, ...]:
+        """Of the model that was fitted with this weight."""
+        warnings = list(self._warnings)
+        if self._plan.wants_directions:
+            penalty = replace(self.spec.penalty, l1=l1)
+            features = runaway_features(self._profiles, penalty, self._formulation.layout)
+            if len(features):
+                names = self._feature_names or self._plan.schema.feature_names()
+                warnings.append(runaway_warning([names[feature] for feature in features]))
+        return tuple(dict.fromkeys(warnings))
+
     def _conclude(self, state: Snapshot) -> Fit:
         """A path's answer is the point with the lowest held-out loss, or else its last."""
         fit = self._fit(state)
@@ -84,12 +142,14 @@ class LinearJob:
         outcome = replace(
             chosen.outcome, steps=whole.steps, passes=whole.passes, hessians=whole.hessians
         )
-        return replace(fit, coefficients=chosen.coefficients, outcome=outcome, l1=chosen.l1)
+        fit = replace(fit, coefficients=chosen.coefficients, outcome=outcome, l1=chosen.l1)
+        return replace(fit, warnings=self._all_warnings(chosen.l1))
 
     def _fit(self, state: Snapshot) -> Fit:
         descriptions = self._descriptions.values()
         running = len(state.held_out_losses) + len(state.path)
         stages = state.l1_values * (self.spec.selection.cv + 1)
+        l1 = stages[min(running, len(stages) - 1)] if stages else self.spec.penalty.l1
         return Fit(
             self.spec,
             self._plan.schema,
@@ -97,8 +157,8 @@ class LinearJob:
             state.outcome,
             rows=sum(description.rows for description in descriptions),
             shards=tuple(self._descriptions),
-            l1=stages[min(running, len(stages) - 1)] if stages else self.spec.penalty.l1,
+            l1=l1,
             null_loss=state.null_loss,
             path=state.path,
-            warnings=tuple(dict.fromkeys(text for each in descriptions for text in each.warnings)),
+            warnings=self._all_warnings(l1),
         )

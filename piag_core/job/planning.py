@@ -8,6 +8,8 @@ from piag_core.data.description import Description, Label
 from piag_core.data.schema import Schema
 from piag_core.data.settle import settle
 from piag_core.errors import InputError
+from piag_core.job.dealing import plan_deals
+from piag_core.job.runaways import may_run_away
 from piag_core.job.spec import JobSpec
 from piag_core.optim.losses import LOSSES
 from piag_core.shard import Plan
@@ -40,6 +42,8 @@ def make_plan(spec: JobSpec, descriptions: Mapping[str, Description]) -> Plan:
         spec.selection.cv,
         spec.selection.seed,
         wants_lipschitz=spec.solver.method == "piag" and spec.solver.lipschitz is None,
+        wants_directions=may_run_away(spec),
+        deals=plan_deals(descriptions, schema.classes, spec.selection),
     )
 
 

@@ -1,5 +1,6 @@
 """Everything that defines a job: the JOB options of the command line."""
 
+import math
 from dataclasses import dataclass, field
 
 from piag_core.data.options import ReadOptions
@@ -8,7 +9,7 @@ from piag_core.optim.distances import check_distance
 from piag_core.optim.losses import LOSSES, LossName
 from piag_core.optim.options import SolverOptions
 from piag_core.optim.penalties.options import PenaltyOptions
-from piag_core.options import option, require_at_least, require_positive
+from piag_core.options import OptionInfo, option, require_at_least, require_positive
 
 
 def _numbers(text: str) -> tuple[float, ...]:
@@ -55,6 +56,17 @@ class SelectionOptions:
 
 
 @dataclass(frozen=True)
+class CheckOptions:
+    """What the user vouches for. It changes no answer, so jobs that differ in it are equal."""
+
+    allow_repeated_rows: bool = field(
+        default=False,
+        compare=False,
+        metadata={"option": OptionInfo("Accept parts that overlap, and files with the same rows.")},
+    )
+
+
+@dataclass(frozen=True)
 class JobSpec:
     """The model to fit, and how."""
 
@@ -70,6 +82,7 @@ class JobSpec:
     solver: SolverOptions = field(default_factory=SolverOptions)
     selection: SelectionOptions = field(default_factory=SelectionOptions)
     reading: ReadOptions = field(default_factory=ReadOptions)
+    checks: CheckOptions = field(default_factory=CheckOptions)
 
     def __post_init__(self) -> None:
         require_positive("huber-delta", self.huber_delta)
@@ -87,3 +100,12 @@ class JobSpec:
             raise InputError(
                 f"--class-weight is 'balanced' or like 'yes=3,no=1'; got {self.class_weight!r}"
             )
+
+    @property
+    def l1_range(self) -> tuple[float, float]:
+        """Bounds on the l1 weights of the job's fits. The lower is 0 only if some fit's is."""
+        if given := self.selection.l1_values:
+            return min(given), max(given)
+        if self.selection.length:
+            return math.ulp(0.0), math.inf
+        return self.penalty.l1, self.penalty.l1
