@@ -109,12 +109,13 @@ class LinearJob:
         self._warnings += idle_on_data(self.spec, self._descriptions, profiles)
 
     def _on_one_deal(self, resume: Snapshot) -> Snapshot:
-        """A snapshot does not say how its folds were dealt, and each shard may have dealt alone."""
+        """In the first release, whose snapshots lack `certified_to`, each shard dealt alone."""
         selection = self.spec.selection
-        if self._plan.deals and 0 < len(resume.held_out_losses) < selection.cv * selection.length:
+        halfway = 0 < len(resume.held_out_losses) < selection.cv * selection.length
+        if self._plan.deals and halfway and resume.certified_to is None:
             self._warnings.append(
                 "the cross-validation began again on resuming, because a rare class needs folds "
-                "that are dealt across the shards, and the checkpoint's may not have been"
+                "that are dealt across the shards, and the checkpoint's were not"
             )
             return replace(resume, held_out_losses=())
         return resume
@@ -123,7 +124,7 @@ class LinearJob:
         """Of the model that was fitted with this weight."""
         warnings = list(self._warnings)
         if self._plan.wants_directions:
-            penalty = replace(self.spec.penalty, l1=l1)
+            penalty = replace(self.spec.penalty, l1=max(l1, self.spec.l1_range[0]))
             features = runaway_features(self._profiles, penalty, self._formulation.layout)
             if len(features):
                 names = self._feature_names or self._plan.schema.feature_names()

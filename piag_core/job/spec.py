@@ -1,6 +1,7 @@
 """Everything that defines a job: the JOB options of the command line."""
 
 import math
+import sys
 from dataclasses import dataclass, field
 
 from piag_core.data.options import ReadOptions
@@ -107,5 +108,5 @@ class JobSpec:
         if given := self.selection.l1_values:
             return min(given), max(given)
         if self.selection.length:
-            return math.ulp(0.0), math.inf
+            return sys.float_info.min, math.inf
         return self.penalty.l1, self.penalty.l1

@@ -49,7 +49,8 @@ def _feature_hashes(features: Features, rows: slice) -> Hashes:
     block = features.rows(rows.start, rows.stop)
     running = np.zeros(len(block.values) + 1, np.uint64)
     np.cumsum(_entry_hashes(block.values, block.indices), out=running[1:])
-    return np.diff(running[block.indptr])
+    at_rows: Hashes = running[block.indptr]
+    return np.diff(at_rows)
 
 
 def _entry_hashes(values: NDArray[Any], columns: NDArray[Any]) -> Hashes:

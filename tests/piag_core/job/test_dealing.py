@@ -64,11 +64,13 @@ def test_one_weighted_row_of_two_classes_is_refused():
         fit(*two_positives(), 2, np.arange(60.0) != 3, l2=0.01, cv=2)
 
 
-def test_a_resumed_cross_validation_keeps_no_losses_of_another_deal():
+@pytest.mark.parametrize("certified_to", [None, 1e-6], ids=["first release", "this release"])
+def test_a_resumed_cross_validation_keeps_only_losses_of_its_own_deal(certified_to):
     spec, shards = spec_of(l2=0.01, cv=2, l1_values=(0.1, 0.01)), shards_of(*two_positives(), 2)
     whole = fit_on_threads(LinearJob(spec, local=True), shards)
     outcome = replace(whole.outcome, status="interrupted")
     halfway = Snapshot(whole.coefficients, outcome, None, (0.1, 0.01), (9.0, 9.0))
+    halfway = replace(halfway, certified_to=certified_to)
 
     class Resumed(LinearJob):
         def run(self, profiles, observers=(), resume=None):
@@ -77,5 +79,7 @@ def test_a_resumed_cross_validation_keeps_no_losses_of_another_deal():
     resumed = fit_on_threads(Resumed(spec, local=True), shards)
 
     for before, after in zip(whole.path, resumed.path, strict=True):
-        assert after.held_out_losses == pytest.approx(before.held_out_losses, rel=1e-2)
-    assert "began again" in resumed.warnings[0]
+        first, second = before.held_out_losses
+        expected = (9.0 if certified_to else first, second)
+        assert after.held_out_losses == pytest.approx(expected, rel=1e-2)
+    assert any("began again" in text for text in resumed.warnings) == (certified_to is None)
