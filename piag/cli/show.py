@@ -94,8 +94,7 @@ def _print_report(fit: Fit, top: int) -> None:
 
 def _facts(fit: Fit) -> list[tuple[str, str]]:
     figures, certificate = statistics(fit), fit.outcome.certificate
-    gap = "unknown" if certificate.gap is None else f"{certificate.gap:.1e}"
-    proof = f"{certificate.kind.replace('_', ' ')} {gap}, tol {certificate.tol:g}"
+    proof = certificate.in_words()
     if certificate.lower_bound is not None:
         proof += f"; no objective is below {certificate.lower_bound:.10g}"
     loss = f"{figures['mean_loss']:.6g}"

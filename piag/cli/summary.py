@@ -22,15 +22,14 @@ def print_summary(fit: Fit, costs: "Costs", out: Path | None) -> None:
         from piag.cli.show import path_table
 
         Console().print(path_table(fit))
-    outcome, certificate = fit.outcome, fit.outcome.certificate
-    gap = "unknown" if certificate.gap is None else f"{certificate.gap:.1e}"
+    outcome = fit.outcome
     coefficients = fit.schema.n_features * fit.schema.n_outputs
     shards = f"{len(fit.shards)} shard{'s' * (len(fit.shards) > 1)}"
     unit = "components" if fit.schema.kind == "custom" else "rows"
     rows = {
         "status": f"{outcome.status}: {outcome.message}",
         "objective": f"{outcome.objective:.10g}",
-        "certificate": f"{certificate.kind.replace('_', ' ')} {gap}, tol {certificate.tol:g}",
+        "certificate": outcome.certificate.in_words(),
         "l1": f"{fit.l1:.6g}" if fit.path else None,
         "non-zero": f"{fit.coefficients.nonzeros:,} of {coefficients:,} coefficients",
         "data": f"{fit.rows:,} {unit} in {shards}",
@@ -42,6 +41,8 @@ def print_summary(fit: Fit, costs: "Costs", out: Path | None) -> None:
     for name, value in rows.items():
         if value is not None:
             click.echo(f"{name:12} {printable(str(value))}")
+    for warning in fit.warnings:
+        click.echo(f"{'warning':12} {printable(warning)}")
 
 
 def print_json(fit: Fit, costs: "Costs", out: Path | None) -> None:

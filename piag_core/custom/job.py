@@ -11,6 +11,7 @@ from piag_core.custom.problem import CustomProblem
 from piag_core.data.description import Description, TargetKind
 from piag_core.data.schema import Schema
 from piag_core.errors import InputError
+from piag_core.job.idle_options import idle_options
 from piag_core.job.result import Coefficients, Fit, Snapshot
 from piag_core.job.spec import JobSpec
 from piag_core.optim.events import Observer
@@ -95,6 +96,7 @@ class CustomJob:
             rows=len(self._problem.components),
             shards=self._shards,
             l1=self.spec.penalty.l1,
+            warnings=tuple(idle_options(self.spec, local=self._local)),
         )
 
 

@@ -1,11 +1,13 @@
 """A linear model on particular shards, written as the problem that a method solves."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from piag_core.arrays import Vector
+from piag_core.arrays import Indices, Vector
 from piag_core.errors import InputError
 from piag_core.job.moments import Moments, pool
 from piag_core.job.result import Coefficients
@@ -19,13 +21,26 @@ from piag_core.optim.penalties.build import Layout, build_penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
 from piag_core.optim.penalties.rescaled import rescaled
 from piag_core.optim.problem import Problem
+from piag_core.optim.rounding import Rounding
 from piag_core.shard import Plan, Profile
+
+_FEW_ROWS = 20
+"""A column that k of n rows dominate has a squared mean of about k/n times its variance."""
 
 
 class Formulation:
     """Builds the problem for any l1 weight and fold, always in the same variables."""
 
-    def __init__(self, spec: JobSpec, plan: Plan, profiles: Sequence[Profile]) -> None:
+    def __init__(
+        self,
+        spec: JobSpec,
+        plan: Plan,
+        profiles: Sequence[Profile],
+        rows: int = 0,
+        feature_names: Sequence[str] = (),
+    ) -> None:
+        """`feature_names` are for messages, in place of the schema's."""
+        self._feature_names = feature_names
         self._spec, self._profiles, self._loss = spec, profiles, LOSSES[spec.loss]
         _check_weights(profiles, plan)
         schema = plan.schema
@@ -55,8 +70,9 @@ class Formulation:
         centred = plan.intercept and not self._published
         self._diagonal = self._hessian_diagonal(centred)
         scale = np.ones_like(self._diagonal) if self._published else np.sqrt(self._diagonal)
-        centre = moments.mean if centred else None
+        centre = self._centres(rows) if centred else None
         self.variables = Variables(self.layout, moments.positions, scale, centre)
+        self._rounding = self._rounding_of(rows)
 
     def cold_start(self) -> Vector:
         """Zero coefficients, with the intercepts that suit them."""
@@ -81,7 +97,8 @@ class Formulation:
         """The problem on the rows outside `fold`. `scale` is a typical objective, if known."""
         weight, profiles = self.weight(fold), self._profiles
         constants = [profile.lipschitz for profile in profiles if profile.lipschitz is not None]
-        separated = self._loss.separated_below if self._moments.offset_mean == 0 else None
+        separated = self._loss.separated_below
+        cold = self.cold_start()
         lightest = min(profile.min_weight for profile in profiles if profile.weight)
         return Problem(
             self.penalty(l1),
@@ -95,6 +112,11 @@ class Formulation:
             non_negative=True,
             separated_below=None if separated is None else separated * lightest / weight,
             objective_scale=scale or 0.0,
+            rounding=self._rounding,
+            forms_products=all(profile.forms_products for profile in profiles),
+            exponential=self._loss.exponential,
+            cold_start=None if np.array_equal(start, cold) else cold,
+            names=self._names_at,
         )
 
     def coefficients(self, point: Vector) -> Coefficients:
@@ -104,9 +126,11 @@ class Formulation:
             for bound in (self._penalty.lower, self._penalty.upper):
                 x = np.where(point == bound * self.variables.scale, bound, x)
             x = np.clip(x, self._penalty.lower, self._penalty.upper)
-        if self.layout.intercept and self.layout.n_outputs > 1:
-            # Shifting every class's score changes nothing, so the intercepts are made to sum to 0.
-            x[self.layout.n_coefficients :] -= x[self.layout.n_coefficients :].mean()
+        if (n_outputs := self.layout.n_outputs) > 1:
+            # Shifting every class's score changes no loss, so what no penalty fixes sums to 0.
+            free = np.bincount(self._penalty.free() // n_outputs, minlength=1) == n_outputs
+            table, rows = x.reshape(-1, n_outputs), np.flatnonzero(free)
+            table[rows] -= table[rows].mean(axis=1, keepdims=True)
         return self.variables.coefficients(x)
 
     def null_loss(self, audit: Audit) -> float | None:
@@ -115,6 +139,42 @@ class Formulation:
         slope = audit.gradient[n:]
         is_null = not audit.point[:n].any() and slope @ slope <= 1e-10 * audit.loss
         return audit.loss if is_null else None
+
+    def names(self, features: Indices) -> tuple[str, ...]:
+        """What the user calls these features."""
+        names = (self._feature_names or self.layout.feature_names()) if len(features) else ()
+        return tuple(names[feature] for feature in features)
+
+    def _centres(self, rows: int) -> Vector:
+        """The means, but for those of a narrow model's columns that a few rows dominate.
+
+        Centring gains nothing there, and the other rows' values would drown in an outlier's share.
+        """
+        mean, variance = self._moments.mean, self._moments.variance
+        if self._max_block() is not None:
+            return mean
+        return np.where(mean**2 * max(rows / _FEW_ROWS, 2) < variance, 0.0, mean)
+
+    def _rounding_of(self, rows: int) -> Rounding:
+        moments, profiles = self._moments, self._profiles
+        sizes = self.layout.padded(np.sqrt(moments.variance + moments.mean**2), 1.0)
+        offsets = math.hypot(
+            *(each.offset_size * math.sqrt(each.weight / moments.weight) for each in profiles)
+        )
+        # An exponential is itself rounded, as if its argument were at least 1.
+        others = math.hypot(offsets or moments.offset_mean, self._loss.exponential)
+
+        def terms(point: Vector) -> float:
+            x = self.variables.to_user(point)
+            return math.hypot(np.linalg.norm(np.multiply(x, sizes, out=x)), others)
+
+        curvature = partial(self._loss.mean_curvature, moments.target_mean)
+        return Rounding(terms, curvature, self.variables.levers(), rows)
+
+    def _names_at(self, coordinates: Indices) -> tuple[str, ...]:
+        layout = self.layout
+        columns = np.unique(coordinates[coordinates < layout.n_coefficients] // layout.n_outputs)
+        return self.names(layout.columns[columns])
 
     def _shard_weights(self, fold: int | None) -> list[float]:
         if fold is None:

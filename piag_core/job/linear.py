@@ -20,7 +20,7 @@ from piag_core.job.warm_start import carry_over
 from piag_core.optim.events import Observer
 from piag_core.optim.exchange import Steps
 from piag_core.optim.losses import LOSSES
-from piag_core.optim.outcome import Status
+from piag_core.optim.outcome import Outcome, Status
 from piag_core.optim.progress import Progress
 from piag_core.shard import Plan, Profile
 
@@ -78,7 +78,9 @@ class LinearJob:
     ) -> Steps[Fit]:
         self._review(profiles)
         resume = resume and self._on_one_deal(resume)
-        formulation = self._formulation = Formulation(self.spec, self._plan, profiles)
+        rows = sum(description.rows for description in self._descriptions.values())
+        formulation = Formulation(self.spec, self._plan, profiles, rows, self._feature_names)
+        self._formulation = formulation
         progress = Progress(len(profiles), observers)
         self._schedule = Schedule(self.spec, formulation, progress, self._local, resume)
         given = resume.coefficients if resume else None
@@ -120,15 +122,15 @@ class LinearJob:
             return replace(resume, held_out_losses=())
         return resume
 
-    def _all_warnings(self, l1: float) -> tuple[str, ...]:
+    def _all_warnings(self, l1: float, outcome: Outcome) -> tuple[str, ...]:
         """Of the model that was fitted with this weight."""
-        warnings = list(self._warnings)
+        warnings, runaways = list(self._warnings), outcome.runaway
         if self._plan.wants_directions:
             penalty = replace(self.spec.penalty, l1=max(l1, self.spec.l1_range[0]))
             features = runaway_features(self._profiles, penalty, self._formulation.layout)
-            if len(features):
-                names = self._feature_names or self._plan.schema.feature_names()
-                warnings.append(runaway_warning([names[feature] for feature in features]))
+            runaways = (*self._formulation.names(features), *runaways)
+        if runaways:
+            warnings.append(runaway_warning(list(dict.fromkeys(runaways))))
         return tuple(dict.fromkeys(warnings))
 
     def _conclude(self, state: Snapshot) -> Fit:
@@ -144,7 +146,7 @@ class LinearJob:
             chosen.outcome, steps=whole.steps, passes=whole.passes, hessians=whole.hessians
         )
         fit = replace(fit, coefficients=chosen.coefficients, outcome=outcome, l1=chosen.l1)
-        return replace(fit, warnings=self._all_warnings(chosen.l1))
+        return replace(fit, warnings=self._all_warnings(chosen.l1, outcome))
 
     def _fit(self, state: Snapshot) -> Fit:
         descriptions = self._descriptions.values()
@@ -161,5 +163,5 @@ class LinearJob:
             l1=l1,
             null_loss=state.null_loss,
             path=state.path,
-            warnings=self._all_warnings(l1),
+            warnings=self._all_warnings(l1, state.outcome),
         )

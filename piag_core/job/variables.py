@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from piag_core.arrays import Indices, Vector
+from piag_core.arrays import Indices, Matrix, Vector
 from piag_core.job.result import Coefficients
 from piag_core.optim.exchange import Report, Request, Steps
 from piag_core.optim.penalties.build import Layout
@@ -31,12 +31,20 @@ class Variables:
         self._places = [self._place(at) for at in positions]
 
     def to_user(self, point: Vector) -> Vector:
-        """The coefficients and intercepts, as one vector over the job's columns."""
+        """The coefficients and intercepts, over the job's columns; or those of each row."""
         x = point / self.scale
         if self._centres is not None:
-            table = x.reshape(-1, self._layout.n_outputs)
-            table[-1] -= self._centres[:-1] @ table[:-1]
+            table = x.reshape(*x.shape[:-1], -1, self._layout.n_outputs)
+            table[..., -1, :] -= self._centres[:-1] @ table[..., :-1, :]
         return x
+
+    def levers(self) -> Vector:
+        """How much of its intercept's column centring takes out of each coordinate's."""
+        if self._centres is None:
+            return np.zeros_like(self.scale)
+        scales = self.scale.reshape(-1, self._layout.n_outputs)
+        levers: Vector = (np.abs(self._centres)[:, None] * scales[-1] / scales).ravel()
+        return levers
 
     def from_user(self, x: Vector) -> Vector:
         """The inverse of `to_user`."""
@@ -90,12 +98,16 @@ class Variables:
     def _to_shards(self, requests: list[Request], fold: int | None) -> list[Request]:
         distinct = {id(request.point): request.point for request in requests}
         points = {key: self.to_user(point) for key, point in distinct.items()}
+        distinct = {id(r.directions): r.directions for r in requests if r.directions is not None}
+        bases = {key: self.to_user(directions) for key, directions in distinct.items()}
         translated = []
         for request in requests:
             x, block, place = points[id(request.point)], request.block, self._places[request.shard]
+            basis = bases.get(id(request.directions))
             if place is not None:
                 x, block = x[place], None if block is None else _overlap(place, block)[0]
-            translated.append(replace(request, point=x, block=block, fold=fold))
+                basis = None if basis is None else basis.take(place, axis=1)
+            translated.append(replace(request, point=x, block=block, fold=fold, directions=basis))
         return translated
 
     def _from_shard(
@@ -104,16 +116,9 @@ class Variables:
         """The chain rule. A block holds the intercepts, which is all that centring needs."""
         place, centres = self._places[report.shard], self._centres
         n_outputs = self._layout.n_outputs
-        if place is None:
-            gradient = report.gradient.copy()
-        else:
-            gradient = np.zeros(self._layout.dimension)
-            gradient[place] = report.gradient
-        if centres is not None:
-            table = gradient.reshape(-1, n_outputs)
-            table -= centres[:, None] * table[-1]
-        gradient *= factor
-        hessian = None
+        gradient, hessian, products = self._slopes(report.gradient, place, factor), None, None
+        if report.products is not None:
+            products = self._slopes(report.products, place, factor)
         if report.hessian is not None:
             entries = np.arange(len(gradient)) if block is None else block
             held = np.arange(len(entries)) if place is None else _overlap(place, entries)[1]
@@ -124,7 +129,21 @@ class Variables:
                 for side in (hessian, hessian.T):
                     side -= centres[columns, None] * side[outputs - n_outputs]
             hessian *= np.outer(factor[entries], factor[entries] * weight)
-        return replace(report, loss=report.loss / weight, gradient=gradient, hessian=hessian)
+        loss = report.loss / weight
+        return replace(report, loss=loss, gradient=gradient, hessian=hessian, products=products)
+
+    def _slopes(self, theirs: Matrix, place: Indices | None, factor: Vector) -> Matrix:
+        """A shard's gradient, or each row of its products, in the solver's variables."""
+        if place is None:
+            slopes = theirs.copy()
+        else:
+            slopes = np.zeros((*theirs.shape[:-1], self._layout.dimension))
+            slopes.T[place] = theirs.T
+        if self._centres is not None:
+            table = slopes.reshape(*slopes.shape[:-1], -1, self._layout.n_outputs)
+            table -= self._centres[:, None] * table[..., -1:, :]
+        slopes *= factor
+        return slopes
 
 
 def _overlap(place: Indices, entries: Indices) -> tuple[Indices, Indices]:

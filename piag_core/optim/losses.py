@@ -33,6 +33,17 @@ class Loss:
     separated_below: float | None = None
     """Set if the loss only tends to zero: a row whose loss is below this is classified right."""
 
+    @property
+    def exponential(self) -> bool:
+        """Whether it has a tail that dies away like exp(−t)."""
+        return self.separated_below is not None or self.max_curvature is None
+
+    def mean_curvature(self, target_mean: Vector, mean_loss: float) -> float:
+        """A bound on the rows' mean second derivative, wherever their mean loss is this."""
+        if self.max_curvature is None:
+            return 2 * (float(target_mean[0]) + mean_loss)
+        return min(self.max_curvature, mean_loss) if self.exponential else self.max_curvature
+
 
 def _log(share: Vector) -> Vector:
     return np.log(np.maximum(share, _TINY))

@@ -11,11 +11,16 @@ from piag_core.options import option, require_at_least, require_positive
 class SolverOptions:
     method: Literal["auto", "piag", "secant", "lbfgs"] = option("auto", "The method.")
     tol: float = option(
-        1e-6, "Stop once the objective is proved this close, relatively; 0 never stops."
+        1e-6,
+        "Stop once the objective is this close to the optimum, relatively; 0 never stops. A "
+        "duality gap proves it. Without one, as with no penalty, a residual is a test and no "
+        "proof.",
     )
     max_steps: int = option(1_000_000, "Stop a fit after this many steps.", metavar="K")
     hessians: bool | None = option(
-        None, "Use exact shard Hessians where features are few. Default: on, except for lbfgs."
+        None,
+        "Use exact shard Hessians where features are few. Default: on, but lbfgs and piag "
+        "use them only to finish a fit that no duality gap ends.",
     )
     curvature_memory: float = option(
         4.0, "The master's budget for curvature; past it, auto is lbfgs.", metavar="GIB"

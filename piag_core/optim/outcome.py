@@ -13,12 +13,18 @@ class Certificate:
     """The evidence that an audited objective is near the optimum."""
 
     kind: Literal["duality_gap", "residual"]
-    """A duality gap is a proof. A residual serves where the problem has no finite gap."""
+    """A duality gap is a proof. A residual is a test, which serves where there is no such gap."""
     gap: float | None
     """The relative figure that is compared with `tol`; None if none was found."""
     tol: float
     lower_bound: float | None = None
     """No point has an objective below this."""
+
+    def in_words(self) -> str:
+        """One line for people."""
+        gap = "unknown" if self.gap is None else f"{self.gap:.1e}"
+        caveat = " (a test, not a proof)" if self.kind == "residual" else ""
+        return f"{self.kind.replace('_', ' ')} {gap}, tol {self.tol:g}{caveat}"
 
 
 @dataclass(frozen=True)
@@ -43,3 +49,5 @@ class Outcome:
     lipschitz: float | None = None
     strong_convexity: float | None = None
     """With the three above, the α, τ̄, L and μ of the method `piag`."""
+    runaway: tuple[str, ...] = ()
+    """Features whose coefficients lower the loss for ever by growing together."""

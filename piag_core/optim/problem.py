@@ -1,10 +1,12 @@
 """The paper's problem (1) as a method sees it: minimise Σ_w f_w(x) + h(x), with f_w at shard w."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from piag_core.arrays import Vector
-from piag_core.optim.distances import Distance
+from piag_core.arrays import Indices, Vector
+from piag_core.optim.distances import Distance, Euclidean
 from piag_core.optim.penalties.base import Penalty
+from piag_core.optim.rounding import Rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +36,21 @@ class Problem:
     separated_below: float | None = None
     """A value of f under which every row is classified right, if f then only tends to zero."""
     objective_scale: float = 0.0
-    """A typical objective, against which an optimum of zero is recognised."""
+    """A typical objective, by which a wild one is recognised."""
+    rounding: Rounding | None = None
+    forms_products: bool = False
+    """Whether the shards multiply their Hessians by given directions."""
+    exponential: bool = False
+    """Whether a row's loss can shrink like exp(−t) along a ray, and so never reach its least."""
+    cold_start: Vector | None = None
+    """Where to start instead, should `start` do harm. It need not be feasible."""
+    names: Callable[[Indices], tuple[str, ...]] = lambda coordinates: ()
+    """The features that some coordinates belong to, in the user's words."""
 
     @property
     def n_shards(self) -> int:
         return len(self.shares)
+
+    def feasible(self, point: Vector) -> Vector:
+        """The nearest point that meets the constraints."""
+        return Euclidean().start(point, self.penalty)

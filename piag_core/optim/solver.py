@@ -1,15 +1,18 @@
-"""Chooses a method, runs it under an auditor, and says how it ended."""
+"""Chooses a method and a start, runs them under an auditor, and says how the fit ended."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from piag_core.arrays import Vector
 from piag_core.errors import PiagError
+from piag_core.optim.attempt import Attempt
 from piag_core.optim.certificates.audit import Audit
-from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.curvature.limited_memory import bytes_needed
 from piag_core.optim.exchange import Steps
-from piag_core.optim.methods.base import Method
+from piag_core.optim.messages import explain
+from piag_core.optim.methods.base import Method, look_at
 from piag_core.optim.methods.lbfgs import Lbfgs
 from piag_core.optim.methods.piag import Piag
 from piag_core.optim.methods.secant import Secant
@@ -17,22 +20,17 @@ from piag_core.optim.options import SolverOptions
 from piag_core.optim.outcome import Outcome, Status
 from piag_core.optim.problem import Problem
 from piag_core.optim.progress import Progress
+from piag_core.optim.rounding import EPSILON
+from piag_core.optim.starts import tame_start
 
 METHODS: dict[str, type[Method]] = {method.name: method for method in (Piag, Secant, Lbfgs)}
 
 MAX_SECANT_SHARDS = 64
 """Past this, the master's work on a pass of `secant` outweighs what a barrier wastes."""
-
-_MESSAGES: dict[Status, str] = {
-    "converged": "The objective is within the tolerance of the optimum.",
-    "max_steps": "The limit on steps came before a certificate; raise --max-steps.",
-    "stalled": "Rounding stopped all progress before a certificate; raise --tol, or add --l2.",
-    "diverged": "The iterates overflowed; lower --step-size.",
-    "separable": (
-        "The classes can be separated, so without a penalty the coefficients grow for ever and "
-        "there is no optimum; add --l2 or --l1."
-    ),
-}
+_ROUGH_TOL, _ROUGH_STEPS = 1e-2, 100
+"""For a fit that only supplies the start of another."""
+_COARSE = 1e4
+"""An exact fit is made again from cold if a warm start has left it this many times the blur."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,24 +48,17 @@ class Solver:
     def __init__(self, options: SolverOptions, progress: Progress, local: bool = False) -> None:
         """`local` says that the shards share a machine, and so are about equally fast."""
         self._options, self._progress, self._local = options, progress, local
-        self._method: Method | None = None
-        self._auditor: Auditor | None = None
+        self._attempt: Attempt | None = None
 
     def solve(
         self, problem: Problem, steps_made: int = 0, tol: float | None = None
     ) -> Steps[Solution]:
         """Fit, where `steps_made` of `max_steps` were spent before a restart."""
         options, progress = self._options, self._progress
-        if options.hessians is False or (options.method == "lbfgs" and not options.hessians):
+        if options.hessians is False:
             problem = replace(problem, hessian_cost=None)
-        if self._method is None:
-            self._method = METHODS[self._choose(problem)](options, progress)
-        earlier, known = self._auditor, self._auditor.best if self._auditor else None
-        self._auditor = Auditor(problem, options.tol if tol is None else tol, progress)
-        if earlier:
-            self._auditor.inherit(earlier)
         last_step = progress.steps + options.max_steps - steps_made
-        steps = self._method.minimise(problem, self._auditor, last_step, known)
+        steps = self._fit(problem, options.tol if tol is None else tol, last_step)
         try:
             requests = next(steps)
             while True:
@@ -77,7 +68,8 @@ class Solver:
                 with np.errstate(all="ignore"):
                     requests = steps.send(reports)
         except StopIteration as stop:
-            solution = self.so_far(stop.value, _MESSAGES[stop.value])
+            assert self._attempt is not None
+            solution = self.so_far(stop.value, explain(stop.value, self._attempt))
         if solution is None:
             raise PiagError(
                 "the loss overflows at the starting point; check the offsets and bounds"
@@ -86,21 +78,74 @@ class Solver:
 
     def so_far(self, status: Status, message: str) -> Solution | None:
         """The running fit's best point, were it to end now; None before its first audit."""
-        if self._method is None or self._auditor is None or self._auditor.best is None:
+        if (attempt := self._attempt) is None or (best := attempt.auditor.best) is None:
             return None
-        best, progress = self._auditor.best, self._progress
         outcome = Outcome(
             status,
             message,
-            self._method.name,
+            attempt.method.name,
             best.objective,
             best.loss,
-            self._auditor.certificate(),
-            progress.steps,
-            round(progress.passes, 6),
-            round(progress.hessians, 6),
+            attempt.auditor.certificate(),
+            self._progress.steps,
+            round(self._progress.passes, 6),
+            round(self._progress.hessians, 6),
+            runaway=attempt.runaway,
         )
-        return Solution(best, self._method.annotate(outcome), self._auditor.first or best)
+        return Solution(best, attempt.method.annotate(outcome), attempt.auditor.first or best)
+
+    def _fit(self, problem: Problem, tol: float, last_step: int) -> Steps[Status]:
+        if (earlier := self._attempt) is not None:
+            attempt = self._begin(problem, tol, earlier.method)
+            attempt.follow(earlier)
+            return (yield from attempt.run(last_step))
+        if problem.cold_start is None:
+            return (yield from self._from_cold(problem, tol, last_step))
+        return (yield from self._from_warm(problem, problem.cold_start, tol, last_step))
+
+    def _from_warm(
+        self, problem: Problem, cold_start: Vector, tol: float, last_step: int
+    ) -> Steps[Status]:
+        """Use the given start only if it beats the cold one, and as long as it does no harm."""
+        cold = yield from look_at(problem, self._progress, problem.feasible(cold_start))
+        if math.isfinite(cold.loss):
+            problem = replace(problem, objective_scale=problem.objective_scale or cold.loss)
+        warm = self._begin(problem, tol)
+        warm.auditor.ceiling = math.nextafter(cold.objective + cold.noise, math.inf)
+        status = yield from warm.run(last_step)
+        if (best := warm.auditor.best) is not None and status not in ("stalled", "diverged"):
+            usual_blur = cold.blur + EPSILON**2 * cold.loss
+            if not (warm.auditor.is_exact and best.blur > _COARSE * usual_blur):
+                return status
+        again = yield from self._from_cold(replace(problem, start=cold_start), tol, last_step)
+        assert self._attempt is not None
+        rival = self._attempt.auditor.best
+        if (
+            best
+            and again != "converged"
+            and (not rival or best.objective + best.error < rival.objective)
+        ):
+            self._attempt, again = warm, "stalled" if status == "converged" else status
+        return again
+
+    def _from_cold(self, problem: Problem, tol: float, last_step: int) -> Steps[Status]:
+        if self._options.method != Piag.name:
+            start = yield from tame_start(problem, self._progress, self._fit_roughly)
+            problem = replace(problem, start=start)
+        return (yield from self._begin(problem, tol).run(last_step))
+
+    def _fit_roughly(self, problem: Problem) -> Steps[Vector]:
+        """Unseen by the observers, since its objective is not the job's."""
+        method = Lbfgs(self._options, Progress(problem.n_shards, steps=self._progress.steps))
+        attempt = Attempt(problem, method, _ROUGH_TOL, steps_with_hessians=True)
+        yield from attempt.run(self._progress.steps + _ROUGH_STEPS)
+        return attempt.auditor.best.point if attempt.auditor.best else problem.start
+
+    def _begin(self, problem: Problem, tol: float, method: Method | None = None) -> Attempt:
+        options = self._options
+        method = method or METHODS[self._choose(problem)](options, self._progress)
+        self._attempt = Attempt(problem, method, tol, options.hessians or options.method != "lbfgs")
+        return self._attempt
 
     def _choose(self, problem: Problem) -> str:
         if self._options.method != "auto":

@@ -20,11 +20,11 @@ def sweep_products(features: Features, terms: Terms, sweep: Sweep, directions: M
     n_outputs, n_columns = len(sweep.row_curvatures), len(features.columns)
     count, dimension = directions.shape
     # By column and then the intercept, with each direction's outputs side by side.
-    table = np.zeros((n_columns + 1, count, n_outputs))
-    table[: dimension // n_outputs] = directions.reshape(count, -1, n_outputs).swapaxes(0, 1)
-    table = table.reshape(n_columns + 1, -1)
+    padded = np.pad(directions, ((0, 0), (0, (n_columns + 1) * n_outputs - dimension)))
+    shape = count, n_columns + 1, n_outputs
+    table = padded.reshape(shape).swapaxes(0, 1).reshape(n_columns + 1, count * n_outputs)
     products = np.zeros_like(table)
-    step = max(1, _ENTRIES_AT_ONCE // max(n_columns, count * n_outputs))
+    step = max(1, _ENTRIES_AT_ONCE // max(n_columns, count * n_outputs, 1))
     for start in range(sweep.first, sweep.last, step):
         stop = min(start + step, sweep.last)
         rows, weights = features.rows(start, stop), terms.weights[start:stop]
@@ -35,8 +35,8 @@ def sweep_products(features: Features, terms: Terms, sweep: Sweep, directions: M
         pulls[weights == 0] = 0.0
         products[:-1] += rows.T @ (scales * pulls)
         products[-1] += pulls.sum(axis=0)
-    by_direction = products.reshape(-1, count, n_outputs).swapaxes(0, 1)
-    return by_direction.reshape(count, -1)[:, :dimension]
+    by_direction = products.reshape(n_columns + 1, count, n_outputs).swapaxes(0, 1)
+    return by_direction.reshape(padded.shape)[:, :dimension]
 
 
 def _bend(moves: Matrix, curvatures: Matrix) -> Matrix:
@@ -46,7 +46,8 @@ def _bend(moves: Matrix, curvatures: Matrix) -> Matrix:
         return curvatures * moves
     # diag(p) − ppᵀ ignores a shift of all classes. Taking out the likeliest one's move first
     # leaves nothing to cancel.
-    shares, moves = curvatures[:, None, :], moves.reshape(n_rows, -1, n_outputs)
+    shares = curvatures[:, None, :]
+    moves = moves.reshape(n_rows, moves.shape[1] // n_outputs, n_outputs)
     moves = moves - np.take_along_axis(moves, shares.argmax(axis=2, keepdims=True), axis=2)
     pulls: Matrix = shares * (moves - (shares * moves).sum(axis=2, keepdims=True))
-    return pulls.reshape(n_rows, -1)
+    return pulls.reshape(n_rows, pulls.size // n_rows)

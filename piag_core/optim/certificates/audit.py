@@ -1,14 +1,18 @@
 """Audits: every shard's loss and gradient at one common point."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from piag_core.arrays import Vector
 from piag_core.optim.exchange import Report
+from piag_core.optim.problem import Problem
 
 NOISE = 1e-12
 """Objectives that differ by less than this, relatively, may differ by rounding alone."""
+_MOST_NOISE = 1e-4
+"""`error` is a worst case. Past this share of the objective, it would excuse any step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,16 +25,40 @@ class Audit:
     objective: float
     residual: float
     """The length of a proximal gradient step in the problem's metric; zero only at an optimum."""
+    blur: float = 0.0
+    """What rounding at this point would add to the loss of a perfect fit."""
+
+    @classmethod
+    def of(cls, problem: Problem, point: Vector, loss: float, gradient: Vector) -> "Audit":
+        """From f and its gradient at a feasible point."""
+        if not math.isfinite(loss):
+            return cls(point, math.inf, gradient, math.inf, math.inf)
+        penalty, metric = problem.penalty, problem.metric
+        move = penalty.prox(point - gradient / metric, 1 / metric) - point
+        residual = math.sqrt((move * metric) @ move)
+        blur = problem.rounding.blur(point, loss) if problem.rounding else 0.0
+        return cls(point, loss, gradient, loss + penalty.value(point), residual, blur)
+
+    @property
+    def error(self) -> float:
+        """How far rounding may have moved the loss: the scores' errors times the rows' slopes."""
+        return 2 * math.sqrt(max(self.loss, 0.0)) * math.sqrt(self.blur) + self.blur
 
     @property
     def noise(self) -> float:
-        return NOISE * abs(self.objective)
+        """A change of the objective that a method should not believe."""
+        size = abs(self.objective)
+        return NOISE * size + min(self.error, _MOST_NOISE * size)
+
+    def is_below(self, other: "Audit", by: float = 0.0) -> bool:
+        """Whether the objective is lower by so much, and by more than rounding explains."""
+        return self.objective < other.objective - by - max(other.noise, self.noise, self.blur)
 
     def improves_on(self, other: "Audit") -> bool:
         """Whether the objective is lower or, where rounding hides that, the residual."""
-        if abs(self.objective - other.objective) <= other.noise:
-            return self.residual < other.residual
-        return self.objective < other.objective
+        if self.objective > other.objective + other.noise:
+            return False
+        return self.is_below(other) or self.residual < other.residual
 
 
 class OpenAudit:

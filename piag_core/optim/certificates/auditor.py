@@ -1,6 +1,7 @@
 """The judge of a fit: it keeps the best audited point, and alone decides when to stop."""
 
 import math
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -8,41 +9,73 @@ from piag_core.arrays import Vector
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.lower_bound import LowerBound
 from piag_core.optim.certificates.probes import Probes
+from piag_core.optim.certificates.residual import (
+    ASSUMED_CURVATURE,
+    LEAST_CURVATURE,
+    final_residual_gap,
+    residual_gap,
+)
+from piag_core.optim.certificates.separation import suspect_ray
+from piag_core.optim.certificates.stagnation import Pace, Stagnation
+from piag_core.optim.certificates.zero import Zero
 from piag_core.optim.outcome import Certificate, Status
 from piag_core.optim.problem import Problem
 from piag_core.optim.progress import Progress
 
-ASSUMED_CURVATURE = 1e-10
-"""A residual is reported as the gap that it proves if no scaled curvature is below this."""
-_FRUITLESS_AUDITS = 20
+FinishName: TypeAlias = Literal["newton", "bfgs"]
+
 _WILD = 1e4
+_NEXT_SUSPICION = 0.01
+"""After a false alarm, separation is suspected again once the loss is down to this share."""
 
 
 class Auditor:
-    """Turns audits into a certificate. `verdict` is set once the fit should end."""
+    """Turns audits into a certificate. `verdict` is set once the method should stop.
 
-    def __init__(self, problem: Problem, tol: float, progress: Progress) -> None:
+    Two verdicts are only provisional, and the solver checks them: `separable`, and, if
+    a `finish` follows, any that `is_proved` does not back.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        tol: float,
+        progress: Progress,
+        pace: Pace | None = None,
+        finish: FinishName | None = None,
+    ) -> None:
         self.first: Audit | None = None
         self.partial_first_loss = 0.0
         """Set by a method that steps before `first` is complete."""
         self.best: Audit | None = None
         self.verdict: Status | None = None
-        self._problem, self._tol, self._progress = problem, tol, progress
+        self.ceiling = math.inf
+        """A start whose objective is not below this is not worth a step, and counts as `diverged`."""
+        self.tol = tol
+        self._ruled_gap: float | None = None
+        self._problem, self._progress = problem, progress
         self._bound = LowerBound(problem)
-        self._has_gap = self._bound.can_close
-        self._probes_help = self._bound.uses_cuts and len(self._bound.free) > 0
+        self.has_gap = self._bound.can_close
+        n_free = len(self._bound.free)
+        self._probes_help = self._bound.uses_cuts and n_free > 0
         self._probes = Probes(self._bound.free, problem.metric)
-        self._scale = problem.objective_scale
+        # Cuts take a tiny slope for none, which is unsafe if columns are nearly dependent.
+        self._doubts_cuts = finish == "newton" and n_free > problem.n_intercepts
+        is_final = problem.rounding is not None and finish is None
+        self._curvature = LEAST_CURVATURE if is_final else ASSUMED_CURVATURE
+        self._finish_follows, self._finish_leads = finish is not None, False
+        self._zero = Zero(problem)
+        self._separated_below = problem.separated_below or -math.inf
+        self._stagnation = Stagnation(pace, progress.passes, 3 * n_free * self._probes_help)
         self._open_gap = math.inf
         """The latest audit's gap, were its free coordinates optimal, and `_open_residual` its."""
         self._open_residual = 0.0
-        self._milestone = (math.inf, math.inf)
-        self._fruitless = 0
 
     def inherit(self, earlier: "Auditor") -> None:
         """Reuse the evidence of the fit before, which had the same f and another penalty."""
         self._bound.inherit(earlier._bound)
         self._probes.follow(earlier._probes)
+        self._doubts_cuts = self._doubts_cuts and earlier._doubts_cuts
 
     def open(self, point: Vector) -> OpenAudit:
         """Begin to audit a point."""
@@ -50,7 +83,7 @@ class Auditor:
 
     def open_probe(self) -> OpenAudit | None:
         """Begin a probe, if that is the quickest way to a certificate."""
-        wanted = self._probes_help and self._open_gap <= self._tol / 2
+        wanted = self._probes_help and self._open_gap <= self.tol / 2
         point = self._probes.propose(self.best) if wanted and self.best else None
         if point is None:
             return None
@@ -58,11 +91,13 @@ class Auditor:
 
     def expects_success(self, residual: float) -> bool:
         """Whether a point with about this residual is likely to be certified."""
-        return self._open_gap * residual**2 <= self._tol * self._open_residual**2
+        return self._open_gap * residual * residual <= self.tol * self._open_residual**2
 
     def is_wild(self, loss: float) -> bool:
         """Whether a loss is so far above the start that its gradient would mislead a model."""
-        start = max(self.first.objective, self._scale) if self.first else self.partial_first_loss
+        start = self.partial_first_loss
+        if self.first is not None:
+            start = max(self.first.objective, self._problem.objective_scale)
         if not start or not self._problem.non_negative:
             return not math.isfinite(loss)
         return loss > _WILD * start
@@ -73,93 +108,121 @@ class Auditor:
 
     def record(self, point: Vector, loss: float, gradient: Vector, probe: bool = False) -> Audit:
         """Judge a point at which f and its gradient are known."""
-        if not math.isfinite(loss):
-            return Audit(point, math.inf, gradient, math.inf, math.inf)
-        penalty, metric = self._problem.penalty, self._problem.metric
-        move = penalty.prox(point - gradient / metric, 1 / metric) - point
-        residual = math.sqrt((move * metric) @ move)
-        audit = Audit(point, loss, gradient, loss + penalty.value(point), residual)
+        audit = Audit.of(self._problem, point, loss, gradient)
+        if self.first is None and not audit.objective < self.ceiling:
+            self.verdict = "diverged"
+            return audit
+        if not math.isfinite(audit.objective):
+            return audit
         if self.first is None:
-            self.first, self._scale = audit, self._scale or abs(audit.loss)
+            self.first = audit
+            self._zero.start_from(audit)
         if self.best is None or audit.improves_on(self.best):
             self.best = audit
         own = self._bound.add(audit)
-        open_gap = self._relative(audit, own) if self._has_gap else self._gap(audit)
-        near_the_end = min(self._open_gap, open_gap) <= self._tol
+        open_gap = self._zero.relative_gap(audit, own) if self.has_gap else self._gap(audit)
+        near_the_end = min(self._open_gap, open_gap) <= self.tol
         self._bound.tighten(self.best, thoroughly=near_the_end or self._progress.steps % 10 == 9)
         if probe:
             self._probes.learn(audit)
         else:
-            self._open_gap, self._open_residual = open_gap, residual
+            self._open_gap, self._open_residual = open_gap, audit.residual
         self._judge(self.best, audit)
         return audit
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the best objective cannot be told from zero, below which there is none."""
+        return self.best is not None and self._zero.is_reached(self.best)
+
+    @property
+    def is_proved(self) -> bool:
+        """Whether the best point is within the tolerance by a bound that needs no check."""
+        if self.best is None or self.is_exact:
+            return self.is_exact
+        return self.has_gap and not self._doubts_cuts and self._gap(self.best) <= self.tol
+
+    @property
+    def awaits_gap(self) -> bool:
+        """Whether there is a duality gap that has yet to close."""
+        return self.has_gap and not (self.best and self._gap(self.best) <= self.tol)
+
     def give_up(self) -> Status:
-        """End a fit that rounding keeps from improving.
+        """End a method that cannot improve.
 
         A duality gap needs the gradient to be accurate beside the penalty's slope. Where a tiny l1
         on a huge column rules that out, the point may still pass the residual test.
         """
         if self.verdict is None:
-            passes = self.best is not None and self._residual_gap(self.best) <= self._tol
-            self._has_gap = self._has_gap and not passes
-            self.verdict = "converged" if passes else "stalled"
+            self.verdict = "stalled"
+            if not self._finish_follows and self.best and self._passes_at_last(self.best):
+                self.verdict = "converged"
+        return self.verdict
+
+    def dismiss_separation(self) -> None:
+        """Take back the verdict `separable`."""
+        assert self.best is not None
+        self.verdict, self._separated_below = None, _NEXT_SUSPICION * self.best.loss
+
+    def hand_over(self) -> None:
+        """Take back a provisional verdict. Until `rule`, only a proof or separation is one."""
+        self.verdict, self._finish_leads = None, True
+
+    def rule(self, audit: Audit, gap: float) -> Status:
+        """End the fit on the relative gap that a finish puts on a point; infinite if unknown."""
+        if gap <= self.tol:
+            self.best, self._doubts_cuts = audit, False
+        elif self._doubts_cuts:
+            self._bound.retract()
+        self._zero.relax()
+        if not self.is_proved and (gap <= self.tol or not self.has_gap):
+            # Unknown means that all of the objective may yet go.
+            self.has_gap, self._ruled_gap = False, min(gap, 1.0)
+        self.verdict = "converged" if self.is_proved or gap <= self.tol else "stalled"
+        self._announce()
         return self.verdict
 
     def certificate(self) -> Certificate:
-        """What is proved of the best point."""
-        best = self.best
-        gap = self._gap(best) if best else math.inf
+        """What is known of the best point."""
+        gap = self._gap(self.best) if self.best else math.inf
         finite_gap = gap if math.isfinite(gap) else None
-        if best is None or not (self._has_gap or self._at_floor(best)):
-            return Certificate("residual", finite_gap, self._tol)
-        return Certificate("duality_gap", finite_gap, self._tol, self._bound.value)
-
-    def _resolution(self, audit: Audit) -> float:
-        """An objective this small cannot be told from zero."""
-        return 1e-15 * self._scale + 1e-28 * float(audit.point @ audit.point) + 1e-300
-
-    def _relative(self, audit: Audit, lower: float) -> float:
-        smallest = max(lower, -audit.objective)
-        if smallest <= self._resolution(audit):
-            return 0.0 if audit.objective - lower <= 2 * self._resolution(audit) else math.inf
-        return max(audit.objective - lower, 0.0) / smallest
-
-    def _at_floor(self, audit: Audit) -> bool:
-        return self._problem.non_negative and audit.objective <= self._resolution(audit)
+        if self.best is None or not (self.has_gap or self.is_exact):
+            return Certificate("residual", finite_gap, self.tol)
+        return Certificate("duality_gap", finite_gap, self.tol, self._bound.value)
 
     def _gap(self, audit: Audit) -> float:
-        if self._has_gap or self._at_floor(audit):
-            return self._relative(audit, self._bound.value)
-        return self._residual_gap(audit)
+        if self.has_gap or self._zero.is_reached(audit):
+            return self._zero.relative_gap(audit, self._bound.value)
+        if self._ruled_gap is not None:
+            return self._ruled_gap
+        return residual_gap(audit, self._zero.size(audit), self._curvature)
 
-    def _residual_gap(self, audit: Audit) -> float:
-        size = max(abs(audit.objective), self._resolution(audit))
-        return audit.residual * audit.residual / (2 * ASSUMED_CURVATURE * size)
+    def _passes_at_last(self, best: Audit) -> bool:
+        """Settle for what rounding allows: an objective near zero, or else a small residual."""
+        self._zero.relax()
+        if self.is_exact:
+            return True
+        gap = final_residual_gap(best, self._problem, self._zero.size(best))
+        if gap <= self.tol:
+            self.has_gap, self._ruled_gap = False, gap
+        return gap <= self.tol
 
     def _judge(self, best: Audit, latest: Audit) -> None:
         gap = self._gap(best)
-        objective, residual = self._milestone
-        if best.objective < objective - best.noise or best.residual < 0.9 * residual:
-            self._milestone, self._fruitless = (best.objective, best.residual), 0
-        elif latest.objective <= best.objective + 1e3 * best.noise:
-            # A plainly worse point is an overshoot, which the method will correct.
-            self._fruitless += 1
-        if self._separates(best):
+        if best.loss < self._separated_below and suspect_ray(self._problem, best) is not None:
             self.verdict = "separable"
-        elif self._tol == 0:
+        elif self.tol == 0:
             pass  # The user wants every one of `max_steps` steps.
-        elif gap <= self._tol:
+        elif self._finish_leads:
+            self.verdict = "converged" if self.is_proved else None
+        elif gap <= self.tol or (self._finish_follows and self._zero.is_near(best)):
             self.verdict = "converged"
-        elif self._fruitless > _FRUITLESS_AUDITS + 3 * len(self._bound.free) * self._probes_help:
+        elif self._stagnation.has_set_in(best, latest, gap, self._progress.passes):
             self.give_up()
-        nonzeros = np.count_nonzero(best.point[: len(best.point) - self._problem.n_intercepts])
-        self._progress.audited(best.objective, self.certificate().gap, int(nonzeros))
+        self._announce()
 
-    def _separates(self, audit: Audit) -> bool:
-        """Whether every row is classified right, and nothing stops the point from growing."""
-        threshold, penalty = self._problem.separated_below, self._problem.penalty
-        if threshold is None or audit.loss >= threshold or audit.objective > audit.loss:
-            return False
-        far = 1e12 * audit.point
-        return bool(np.allclose(penalty.prox(far, 1.0), far, rtol=1e-9, atol=0))
+    def _announce(self) -> None:
+        assert self.best is not None
+        point = self.best.point
+        nonzeros = np.count_nonzero(point[: len(point) - self._problem.n_intercepts])
+        self._progress.audited(self.best.objective, self.certificate().gap, int(nonzeros))

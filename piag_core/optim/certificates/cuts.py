@@ -18,6 +18,7 @@ import numpy as np
 from piag_core.arrays import Indices, Matrix, Vector
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.penalties.base import Penalty
+from piag_core.optim.rounding import SUM_ERROR
 
 
 def negligible_slope(objective: float) -> float:
@@ -42,8 +43,14 @@ def cut_at(audit: Audit, penalty: Penalty, free: Indices) -> Cut | None:
     if conjugate is None:
         return None
     theta, support = conjugate
-    value = theta * (audit.loss + float(descent @ audit.point)) - support
-    return Cut(value, theta * audit.gradient[free], audit.point[free])
+    rise = float(descent @ audit.point)
+    # Far from the optimum these terms are huge, and what is left of them may be all rounding.
+    error = theta * (audit.error + SUM_ERROR * (audit.loss + abs(rise))) + SUM_ERROR * abs(support)
+    return Cut(
+        theta * (audit.loss + rise) - support - error,
+        theta * audit.gradient[free],
+        audit.point[free],
+    )
 
 
 class Cuts:
@@ -56,30 +63,37 @@ class Cuts:
         if np.isfinite(cut.value):
             self._cuts.append(cut)
 
+    def clear(self) -> None:
+        self._cuts.clear()
+
     def bound(self, near: Vector, objective: float) -> float:
-        """The best bound from mixing the cuts, or −∞. The arguments only set the scale."""
+        """The best bound from mixing the cuts, or −∞. The arguments only guide the search."""
         if not self._cuts:
             return -np.inf
-        values = np.array([cut.value + cut.slope @ (near - cut.at) for cut in self._cuts])
         slopes = np.array([cut.slope for cut in self._cuts])
-        negligible = negligible_slope(objective)
-        slopes = _without_flat_directions(slopes, negligible)
-        level = np.linalg.norm(slopes, axis=1) <= negligible
+        rises = slopes * (near - np.array([cut.at for cut in self._cuts]))
+        values = np.array([cut.value for cut in self._cuts])
+        values += rises.sum(axis=1) - SUM_ERROR * np.abs(rises).sum(axis=1)
+        level = np.linalg.norm(slopes, axis=1) <= negligible_slope(1.0) * np.sqrt(values.clip(0))
         best = float(np.max(values[level], initial=-np.inf))
-        values, slopes = values[~level], slopes[~level]
-        if len(values) <= slopes.shape[1]:
-            return best
         if slopes.shape[1] == 1:
             return max(best, _best_pair(values, slopes[:, 0]))
-        return max(best, _best_mixture(values, slopes, objective, negligible))
+        weights = _best_mixture(values, slopes, objective) if not level.all() else None
+        if weights is None:
+            return best
+        # Neither the search nor its solver's tolerances are any part of the proof.
+        value = float(weights @ values)
+        left = np.abs(weights @ slopes) + SUM_ERROR * (weights @ np.abs(slopes))
+        cancels = value > 0 and np.linalg.norm(left) <= negligible_slope(value)
+        return max(best, value) if cancels else best
 
 
 def _without_flat_directions(slopes: Matrix, negligible: float) -> Matrix:
     """Drop the directions in which f never slopes, such as a shift of every class's intercept."""
-    if slopes.shape[1] <= 1:
-        return slopes
-    _, spread, directions = np.linalg.svd(slopes, full_matrices=False)
-    reduced: Matrix = slopes @ directions[spread > max(negligible, 1e-15 * spread[0])].T
+    # A far point's slope, and with it its rounding, could drown all the others.
+    tamed = slopes / np.maximum(np.linalg.norm(slopes, axis=1) / (1e13 * negligible), 1)[:, None]
+    _, spread, directions = np.linalg.svd(tamed, full_matrices=False)
+    reduced: Matrix = slopes @ directions[spread > negligible].T
     return reduced
 
 
@@ -91,23 +105,25 @@ def _best_pair(values: Vector, slopes: Vector) -> float:
     return float(np.max(crossings, initial=-np.inf))
 
 
-def _best_mixture(values: Vector, slopes: Matrix, objective: float, negligible: float) -> float:
-    """Maximise weights·values over the weights on the simplex with weights·slopes = 0."""
+def _best_mixture(values: Vector, slopes: Matrix, objective: float) -> Vector | None:
+    """Weights on the simplex that should maximise weights·values, with weights·slopes = 0."""
     from scipy.optimize import linprog
 
+    if not (objective > 0 and np.isfinite(np.linalg.norm(slopes) + values.sum())):
+        return None
+    slopes = _without_flat_directions(slopes, negligible_slope(objective))
+    if len(values) <= slopes.shape[1]:
+        return None
     # The slopes span many orders of magnitude, so the unknowns are weight times steepness.
-    steepness = np.linalg.norm(slopes, axis=1)
+    steepness = np.maximum(np.linalg.norm(slopes, axis=1), negligible_slope(objective))
     unit = steepness[np.argmax(values)] / steepness
     cost = np.maximum(objective - values, 0) * unit
     solution = linprog(
-        cost / max(cost[np.argmax(values)], 1e-15 * abs(objective), np.finfo(float).tiny),
+        cost / max(cost[np.argmax(values)], 1e-15 * objective, np.finfo(float).tiny),
         A_eq=np.vstack([slopes.T / steepness, unit]),
         b_eq=np.append(np.zeros(slopes.shape[1]), 1.0),
     )
     if solution.x is None:
-        return -np.inf
-    weights = np.maximum(solution.x, 0) * unit
-    weights /= weights.sum()
-    # The solver's tolerances are no part of the proof.
-    cancels = np.linalg.norm(weights @ slopes) <= negligible
-    return float(weights @ values) if cancels else -np.inf
+        return None
+    weights: Vector = np.maximum(solution.x, 0) * unit
+    return weights / float(weights.sum())

@@ -7,6 +7,7 @@ import numpy as np
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.certificates.cuts import Cuts, cut_at
 from piag_core.optim.problem import Problem
+from piag_core.optim.rounding import SUM_ERROR
 
 _MAX_FREE = 200
 """A gap takes a probe for each free coordinate. With more than these, the residual serves."""
@@ -16,7 +17,7 @@ class LowerBound:
     """From the cuts of a non-negative f, or from the parabolas under a strongly convex one."""
 
     def __init__(self, problem: Problem) -> None:
-        self.value = 0.0 if problem.non_negative else -math.inf
+        self.value = self._trivial = 0.0 if problem.non_negative else -math.inf
         self.free = problem.penalty.free()
         self.uses_cuts = (
             problem.non_negative
@@ -41,8 +42,9 @@ class LowerBound:
         if mu > 0:
             nearest = penalty.prox(audit.point - audit.gradient / mu, 1 / mu)
             move = nearest - audit.point
-            parabola = audit.loss + float((audit.gradient + mu / 2 * move) @ move)
-            parabola += penalty.value(nearest)
+            fall = float((audit.gradient + mu / 2 * move) @ move)
+            terms = audit.loss, fall, penalty.value(nearest)
+            parabola = sum(terms) - SUM_ERROR * sum(map(abs, terms))
             self.value = max(self.value, parabola)
         return max(parabola, self._add_cut(audit))
 
@@ -50,8 +52,15 @@ class LowerBound:
         """Mix the cuts. With several free coordinates that is dear, so only if `thoroughly`."""
         if self.uses_cuts and (thoroughly or len(self.free) <= 1):
             self.value = max(self.value, self._cuts.bound(best.point[self.free], best.objective))
-        # Rounding can lift a bound a hair above an objective that has been reached.
+        if self.value > best.objective + best.error + best.noise:
+            self.retract()
+        # The rounding of that objective can leave it a hair below the bound.
         self.value = min(self.value, best.objective)
+
+    def retract(self) -> None:
+        """Drop all evidence, because a slope that counted as zero has turned out to matter."""
+        self.value = self._trivial
+        self._cuts.clear()
 
     def _add_cut(self, audit: Audit) -> float:
         cut = cut_at(audit, self._problem.penalty, self.free) if self.uses_cuts else None

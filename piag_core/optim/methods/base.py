@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import ClassVar
 
+from piag_core.arrays import Vector
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.exchange import Report, Request, Steps
@@ -17,6 +18,8 @@ class Method(ABC):
     """One instance serves one f. It may be run for several penalties, and learns from each."""
 
     name: ClassVar[str]
+    as_published: ClassVar[bool] = False
+    """It is run to be studied, so it may crawl, and nothing takes over when it stalls."""
 
     def __init__(self, options: SolverOptions, progress: Progress) -> None:
         self.options = options
@@ -50,3 +53,9 @@ def await_all(
             hear(asked[report.shard], report)
         requests = []
     return audit
+
+
+def look_at(problem: Problem, progress: Progress, point: Vector) -> Steps[Audit]:
+    """Audit a point that is no candidate for the answer, and so is kept from the auditor."""
+    done = yield from await_all(OpenAudit(point, progress.steps, problem.n_shards))
+    return Audit.of(problem, point, done.loss, done.gradient)

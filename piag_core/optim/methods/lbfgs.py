@@ -3,7 +3,6 @@
 Lee, Sun and Saunders, "Proximal Newton-type methods for minimizing composite functions" (2014).
 """
 
-import math
 from dataclasses import replace
 
 from piag_core.arrays import Matrix
@@ -28,8 +27,6 @@ class Lbfgs(QuasiNewton):
         if not self.curvatures:
             self.curvatures = (Curvature(len(problem.start), 1.0, caution=0.6),)
         current = yield from self.begin(problem, auditor, known)
-        if math.isinf(current.loss):
-            return "diverged"
         while True:
             yield from self.probe(auditor)
             if auditor.verdict or self.progress.steps >= last_step:

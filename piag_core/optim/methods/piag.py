@@ -38,6 +38,7 @@ class Piag(Method):
     """Proximal incremental aggregated gradient. As in the paper, the l2 term is part of f."""
 
     name = "piag"
+    as_published = True
     _parameters: Parameters | None = None
 
     def minimise(

@@ -13,7 +13,6 @@ from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.curvature.estimate import Curvature
 from piag_core.optim.curvature.model_step import model_step, working_set
 from piag_core.optim.curvature.spectral import Descent
-from piag_core.optim.distances import Euclidean
 from piag_core.optim.exchange import Request, Steps
 from piag_core.optim.methods.base import Method
 from piag_core.optim.problem import Problem
@@ -50,7 +49,7 @@ class QuasiNewton(Method):
     def prepare(self, problem: Problem) -> Vector:
         """Get ready for a fit, and return a feasible start."""
         self._hessian_cost = problem.hessian_cost if problem.max_block is None else None
-        return Euclidean().start(problem.start, problem.penalty)
+        return problem.feasible(problem.start)
 
     def stiffen(self, problem: Problem, value: float, slope: float) -> None:
         """A first model that promises to go below zero is too flat, as when columns correlate."""

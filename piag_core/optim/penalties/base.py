@@ -1,10 +1,14 @@
 """The interface of h: a regulariser plus the indicator of the feasible set."""
 
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from piag_core.arrays import Indices, Vector
+
+if TYPE_CHECKING:
+    from piag_core.optim.penalties.outline import Outline
 
 
 class Penalty(ABC):
@@ -32,6 +36,10 @@ class Penalty(ABC):
     def free(self) -> Indices:
         """The coordinates on which h does not depend at all, such as an intercept."""
         return np.empty(0, np.int64)
+
+    def outline(self) -> "Outline | None":
+        """How h is built, for a Newton step to solve it exactly; None if it does not say."""
+        return None
 
     def split_ridge(self) -> tuple["Penalty", Vector | float]:
         """h without its term ½·Σ_j r_j·x_j², and r. The paper counts that term as part of f."""

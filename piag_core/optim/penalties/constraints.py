@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from piag_core.errors import InputError
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet, soft_threshold
 from piag_core.optim.penalties.knapsack import share_out
+from piag_core.optim.penalties.outline import Outline, Tie
 from piag_core.optim.roots import root_of_decreasing
 
 _ROUNDING = 1e-12
@@ -65,6 +66,10 @@ class Simplex(Constraint):
     def upper(self) -> Vector:
         return np.minimum(self.terms.upper, 1.0)
 
+    def outline(self) -> Outline:
+        terms = replace(self.terms, lower=self.lower, upper=self.upper)
+        return Outline(terms, Tie("sum", np.ones_like(self.lower)))
+
     def _maximise(self, slope: Vector, curvature: Vector) -> Vector:
         return share_out(1.0, slope - self.terms.l1, curvature, self.lower, self.upper)
 
@@ -74,6 +79,7 @@ class Ball(Constraint):
     """‖x‖ ≤ radius, in the norm of a subclass."""
 
     radius: float
+    _kind: ClassVar[Literal["l1", "l2"]]
 
     def __post_init__(self) -> None:
         if (least := self._norm(self._nearest)) >= self.radius:
@@ -81,6 +87,13 @@ class Ball(Constraint):
                 f"the bounds leave no room in a ball of radius {self.radius:g}: "
                 f"the smallest norm that they allow is {least:g}"
             )
+
+    def outline(self) -> Outline:
+        # A box around the ball changes nothing, but keeps a step finite before the ball is priced.
+        lower = np.maximum(self.terms.lower, -2 * self.radius)
+        upper = np.minimum(self.terms.upper, 2 * self.radius)
+        weights = np.full_like(lower, 1 / self.radius)
+        return Outline(replace(self.terms, lower=lower, upper=upper), Tie(self._kind, weights))
 
     @abstractmethod
     def _norm(self, x: Vector) -> float: ...
@@ -101,6 +114,8 @@ class Ball(Constraint):
 class L1Ball(Ball):
     """‖x‖₁ ≤ radius."""
 
+    _kind = "l1"
+
     def _norm(self, x: Vector) -> float:
         return float(np.abs(x).sum())
 
@@ -119,6 +134,8 @@ class L1Ball(Ball):
 
 class L2Ball(Ball):
     """‖x‖₂ ≤ radius."""
+
+    _kind = "l2"
 
     def _norm(self, x: Vector) -> float:
         return float(np.linalg.norm(x))

@@ -7,6 +7,7 @@ import numpy as np
 
 from piag_core.arrays import Indices, Mask, Vector
 from piag_core.optim.penalties.base import Penalty
+from piag_core.optim.penalties.outline import Outline
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,9 @@ class ElasticNet(Penalty):
 
     def free(self) -> Indices:
         return np.flatnonzero(self._unpenalised & np.isinf(self.lower) & np.isinf(self.upper))
+
+    def outline(self) -> Outline:
+        return Outline(self)
 
     def split_ridge(self) -> tuple["ElasticNet", Vector]:
         return replace(self, l2=np.zeros_like(self.l2)), self.l2

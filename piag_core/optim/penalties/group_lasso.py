@@ -7,6 +7,7 @@ import numpy as np
 from piag_core.arrays import Indices, Vector
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet, soft_threshold
+from piag_core.optim.penalties.outline import Outline, Tie
 from piag_core.optim.roots import root_of_decreasing
 
 _NEWTON_STEPS = 100
@@ -41,6 +42,9 @@ class GroupLasso(Penalty):
             return 1 - float(self._norms(self._pull(theta * v)).max())
 
         return root_of_decreasing(slack, 0.0, 1.0), 0.0
+
+    def outline(self) -> Outline:
+        return Outline(self.terms, Tie("groups", self.weight, self.group))
 
     def split_ridge(self) -> tuple["GroupLasso", Vector]:
         terms, ridge = self.terms.split_ridge()

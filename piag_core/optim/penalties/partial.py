@@ -1,6 +1,6 @@
 """A penalty on some of the coordinates, beside separable terms on the others."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from piag_core.arrays import Indices, Vector
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
+from piag_core.optim.penalties.outline import Outline, Tie
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,21 @@ class Partial(Penalty):
 
     def free(self) -> Indices:
         return np.union1d(self.inside[self.inner.free()], self.outside[self.outer.free()])
+
+    def outline(self) -> Outline | None:
+        if (inner := self.inner.outline()) is None:
+            return None
+        parts = (
+            self.join(getattr(inner.terms, field.name), getattr(self.outer, field.name))
+            for field in fields(ElasticNet)
+        )
+        if (tie := inner.tie) is not None:
+            group = None
+            if tie.group is not None:
+                group = np.full(self.dimension, -1)
+                group[self.inside] = tie.group
+            tie = Tie(tie.kind, self.join(tie.weights, 0.0), group)
+        return Outline(ElasticNet(*parts), tie)
 
     def split_ridge(self) -> tuple["Partial", Vector]:
         inner, inner_ridge = self.inner.split_ridge()

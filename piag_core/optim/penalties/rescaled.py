@@ -1,10 +1,11 @@
 """A penalty after a change of scale in each variable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from piag_core.arrays import Indices, Vector
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
+from piag_core.optim.penalties.outline import Outline
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,12 @@ class Rescaled(Penalty):
 
     def free(self) -> Indices:
         return self.inner.free()
+
+    def outline(self) -> Outline | None:
+        if (inner := self.inner.outline()) is None:
+            return None
+        tie = inner.tie and replace(inner.tie, weights=inner.tie.weights / self.scale)
+        return Outline(inner.terms.rescaled(self.scale), tie)
 
 
 def rescaled(penalty: Penalty, scale: Vector) -> Penalty:

@@ -1,0 +1,46 @@
+"""The residual test for the end of a BFGS finish, which sees through the rounding of the scores.
+
+That rounding scatters the gradient along the directions of high curvature, and can hide a slope
+along a faint one. A mixture of nearby gradients cancels the scatter, and leaves the slope.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from piag_core.arrays import Vector
+from piag_core.optim.certificates.audit import Audit
+from piag_core.optim.certificates.residual import LEAST_CURVATURE, ROUNDINGS
+from piag_core.optim.penalties.elastic_net import ElasticNet
+from piag_core.optim.rounding import EPSILON, Rounding
+
+
+def least_slope_gap(
+    best: Audit, others: Sequence[Audit], terms: ElasticNet, rounding: Rounding
+) -> float:
+    """The relative gap at `LEAST_CURVATURE`; infinite while any slope stands out from rounding."""
+    slope = _least_subgradient(best, terms)
+    errors = rounding.slope_error(best.loss) * (1 + rounding.levers)
+    errors += EPSILON * (terms.l1 * (best.point != 0) + terms.l2 * np.abs(best.point)) + 1e-300
+    changes = np.reshape([_least_subgradient(a, terms) - slope for a in others], (-1, len(slope)))
+    moves = np.reshape([audit.point - best.point for audit in others], changes.shape)
+    # Each gradient brings its own error into the mixture, so large weights come at a price.
+    system = np.vstack([(changes / errors).T, np.eye(len(others))])
+    right = np.append(-slope / errors, np.zeros(len(others)))
+    if not (np.isfinite(system).all() and np.isfinite(right).all()):
+        return math.inf
+    weights = np.linalg.lstsq(system, right)[0]
+    left, spread = slope + weights @ changes, 1 + float(np.linalg.norm(weights))
+    if np.linalg.norm(system @ weights - right) > ROUNDINGS * math.sqrt(len(slope)):
+        return math.inf
+    hidden = float(left @ left + spread**2 * (errors @ errors)) / (2 * LEAST_CURVATURE)
+    return (hidden + abs(float(slope @ (weights @ moves))) + best.blur) / best.objective
+
+
+def _least_subgradient(audit: Audit, terms: ElasticNet) -> Vector:
+    """A proximal step would round it to the spacing of the point's own digits."""
+    x, smooth = audit.point, audit.gradient + terms.l2 * audit.point
+    least = np.where(x <= terms.lower, -np.inf, smooth + np.where(x > 0, terms.l1, -terms.l1))
+    most = np.where(x >= terms.upper, np.inf, smooth + np.where(x < 0, -terms.l1, terms.l1))
+    return np.minimum(np.maximum(least, 0.0), most)

@@ -1,0 +1,74 @@
+"""Tells when a method has stopped getting anywhere."""
+
+import math
+from dataclasses import dataclass
+
+from piag_core.optim.certificates.audit import Audit
+
+_FRUITLESS_AUDITS = 20
+_LEAST_AUDITS = 6
+"""Behind a slow shard many passes go by between two audits, and that is no crawl."""
+
+
+@dataclass(frozen=True)
+class Pace:
+    """A method crawls once it has spent `passes` without either kind of progress."""
+
+    passes: float
+    objective: float
+    """The objective falls by this multiple of what is left of it."""
+    evidence: float
+    """The gap or the residual falls to this share."""
+    growth: float = 0.0
+    """A long fit is allowed this share of its passes so far, if that is more."""
+
+
+PATIENT = Pace(300, objective=1e-4, evidence=0.7, growth=1.0)
+"""When nothing can take over."""
+
+
+def impatient(hessian_cost: float | None) -> Pace:
+    """When a finish can take over. A method that steps without Hessians is given longer."""
+    passes = 100 if hessian_cost is None else 20 + 2 * hessian_cost
+    return Pace(passes, objective=9.0, evidence=0.1)
+
+
+class Stagnation:
+    """Watches the audits for a standstill, and for a crawl."""
+
+    def __init__(self, pace: Pace | None, passes: float, spare_audits: int) -> None:
+        """With no `pace`, any crawl will do. `spare_audits` may go to probes."""
+        self._pace, self._began, self._spare = pace, passes, spare_audits
+        self._milestone = (math.inf, math.inf)
+        self._fruitless = 0
+        self._marks = (math.inf, math.inf, math.inf)
+        self._marked_at, self._audits = passes, 0
+
+    def has_set_in(self, best: Audit, latest: Audit, gap: float, passes: float) -> bool:
+        """Take in an audit, and say whether to give the method up."""
+        standstill = self._stands_still(best, latest)
+        return standstill or (
+            self._pace is not None and self._crawls(self._pace, best, gap, passes)
+        )
+
+    def _stands_still(self, best: Audit, latest: Audit) -> bool:
+        objective, residual = self._milestone
+        if best.objective < objective - best.noise or best.residual < 0.9 * residual:
+            self._milestone, self._fruitless = (best.objective, best.residual), 0
+        elif latest.objective <= best.objective + 1e3 * best.noise:
+            # A plainly worse point is an overshoot, which the method will correct.
+            self._fruitless += 1
+        return self._fruitless > _FRUITLESS_AUDITS + self._spare
+
+    def _crawls(self, pace: Pace, best: Audit, gap: float, passes: float) -> bool:
+        objective, residual, marked_gap = self._marks
+        if (
+            objective - best.objective > pace.objective * abs(best.objective)
+            or best.residual < pace.evidence * residual
+            or gap < pace.evidence * marked_gap
+        ):
+            self._marks = best.objective, min(best.residual, residual), min(gap, marked_gap)
+            self._marked_at, self._audits = passes, 0
+        self._audits += 1
+        allowed = max(pace.passes, pace.growth * (self._marked_at - self._began)) + self._spare
+        return self._audits > _LEAST_AUDITS and passes - self._marked_at > allowed
