@@ -12,7 +12,7 @@ import sys
 from tests.search import report
 from tests.search.generator.problems import generate
 from tests.search.judge.algebra import HAS_EXTENDED_PRECISION
-from tests.search.trial import search
+from tests.search.trial import SECONDS_PER_FIT, search
 
 
 def main():
@@ -24,6 +24,12 @@ def main():
     parser.add_argument("first", type=int, metavar="FIRST")
     parser.add_argument("last", type=int, metavar="LAST")
     parser.add_argument("--jobs", type=int, default=1, metavar="N", help="processes to use")
+    parser.add_argument(
+        "--seconds",
+        type=float,
+        default=SECONDS_PER_FIT,
+        help="interrupt a fit after this much processor time; it is judged, and is unsolved",
+    )
     parser.add_argument("--all", action="store_true", help="print a line for every seed")
     parser.add_argument(
         "--only",
@@ -40,7 +46,7 @@ def main():
     if arguments.only:
         seeds = [seed for seed in seeds if _mentions(generate(seed), arguments.only)]
     trials = []
-    for trial in search(seeds, arguments.jobs):
+    for trial in search(seeds, arguments.jobs, arguments.seconds):
         trials.append(trial)
         is_missed = trial.family == "ordinary" and not trial.is_solved
         if arguments.all or trial.is_failure or is_missed:

@@ -1,5 +1,7 @@
 """Fits a problem with the product. This is the search's only file that imports it."""
 
+import math
+import time
 import warnings
 from dataclasses import fields
 from itertools import pairwise
@@ -13,6 +15,7 @@ from piag_core.data.memory import MemoryRows
 from piag_core.job.linear import LinearJob
 from piag_core.job.result import Coefficients, Fit
 from piag_core.job.spec import JobSpec
+from piag_core.optim.events import Observer
 from piag_core.optim.options import SolverOptions
 from piag_core.optim.outcome import Certificate, Outcome
 from piag_core.optim.penalties.options import PenaltyOptions
@@ -20,22 +23,45 @@ from tests.search.problem import Claim
 from worker_service.compute.linear_shard import LinearShard
 
 
-def fit(problem, observers=()):
-    """The product's whole answer. Only a fit on threads can differ from run to run."""
+class _OutOfTimeError(Exception):
+    pass
+
+
+class _Deadline(Observer):
+    """Counts processor time, so that a busy machine changes no outcome."""
+
+    def __init__(self, seconds):
+        self._end = time.process_time() + seconds
+
+    def on_step(self, event):
+        if time.process_time() > self._end:
+            raise _OutOfTimeError
+
+    on_audit = on_step
+
+
+def fit(problem, observers=(), seconds=math.inf):
+    """The product's whole answer, which is `interrupted` if it takes longer than `seconds`."""
     spec = spec_of(problem)
     warm_start = None if problem.warm_start is None else _saved_model(problem, spec)
     job = LinearJob(spec, warm_start=warm_start, local=problem.threads)
-    if problem.threads:
-        return fit_on_threads(job, shards_of(problem), observers)
+    observers = [*observers, _Deadline(seconds)]
     delays = RandomPauses(usual=RandomWorker(seed=problem.seed), seed=problem.seed)
-    return simulate(job, shards_of(problem), delays, observers=observers)
+    try:
+        if problem.threads:
+            return fit_on_threads(job, shards_of(problem), observers)
+        return simulate(job, shards_of(problem), delays, observers=observers)
+    except _OutOfTimeError:
+        if (so_far := job.abandon("interrupted", "out of time")) is None:
+            raise
+        return so_far
 
 
-def run(problem):
+def run(problem, seconds=math.inf):
     """What the product claims, and the runtime warnings that it gave on the way."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = fit(problem)
+        result = fit(problem, seconds=seconds)
     outcome, certificate = result.outcome, result.outcome.certificate
     claim = Claim(
         outcome.status,

@@ -4,6 +4,7 @@ import multiprocessing
 import traceback
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -14,6 +15,8 @@ from tests.search.problem import Claim
 from tests.search.runner import run
 
 SEEDS_PER_TASK = 10
+SECONDS_PER_FIT = 15.0
+"""A typical fit takes a hundredth of this. The rest is room for compiling the kernels."""
 
 
 @dataclass(frozen=True)
@@ -46,11 +49,11 @@ class Trial:
         return self.status in ("converged", "separable") and not wrong
 
 
-def try_seed(seed):
+def try_seed(seed, seconds=SECONDS_PER_FIT):
     problem = generate(seed)
     trial = Trial(seed, problem.family, problem.traits, problem.options["tol"])
     try:
-        claim, warned = run(problem)
+        claim, warned = run(problem, seconds)
     except Exception as error:  # Whatever the product raises is a finding, and the search goes on.
         place = traceback.extract_tb(error.__traceback__)[-1]
         return replace(trial, trouble=_described(error, place.filename, place.lineno))
@@ -58,15 +61,16 @@ def try_seed(seed):
     return replace(trial, claim=claim, verdict=judge(problem, claim), trouble=trouble)
 
 
-def search(seeds, jobs=1):
+def search(seeds, jobs=1, seconds=SECONDS_PER_FIT):
     """The trials, in the order of the seeds."""
+    attempt = partial(try_seed, seconds=seconds)
     if jobs == 1:
         with threadpool_limits(1):
-            yield from map(try_seed, seeds)
+            yield from map(attempt, seeds)
         return
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(jobs, context, _use_one_thread) as pool:
-        yield from pool.map(try_seed, seeds, chunksize=SEEDS_PER_TASK)
+        yield from pool.map(attempt, seeds, chunksize=SEEDS_PER_TASK)
 
 
 def _use_one_thread():

@@ -30,7 +30,7 @@ LOSSES = {
     "multinomial": 12,
     "squared-hinge": 11,
 }
-METHODS = {"auto": 32, "secant": 30, "lbfgs": 30, "piag": 8}
+METHODS = {"auto": 34, "secant": 30, "lbfgs": 30, "piag": 6}
 EXTREMES = {"near_duplicate": 3, "year_powers": 2, "noise": 2, "outlier": 2, "piag": 2}
 TOLERANCES = {1e-3: 1, 1e-4: 1, 1e-5: 1, 1e-6: 4, 1e-7: 1, 1e-8: 1, 1e-9: 1}
 
