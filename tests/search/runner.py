@@ -15,7 +15,6 @@ from piag_core.data.memory import MemoryRows
 from piag_core.job.linear import LinearJob
 from piag_core.job.result import Coefficients, Fit
 from piag_core.job.spec import JobSpec
-from piag_core.optim.events import Observer
 from piag_core.optim.options import SolverOptions
 from piag_core.optim.outcome import Certificate, Outcome
 from piag_core.optim.penalties.options import PenaltyOptions
@@ -27,17 +26,18 @@ class _OutOfTimeError(Exception):
     pass
 
 
-class _Deadline(Observer):
-    """Counts processor time, so that a busy machine changes no outcome."""
+class _TimedShard(LinearShard):
+    """Ends a fit at a deadline. An observer could not: a stuck line search makes no step."""
 
-    def __init__(self, seconds):
-        self._end = time.process_time() + seconds
+    def __init__(self, rows, deadline):
+        super().__init__(lambda _: rows)
+        self._deadline = deadline
 
-    def on_step(self, event):
-        if time.process_time() > self._end:
-            raise _OutOfTimeError
-
-    on_audit = on_step
+    def evaluate(self, request):
+        # Processor time, so that a busy machine changes no outcome.
+        if time.process_time() > self._deadline:
+            raise _OutOfTimeError("the fit was still running at its deadline")
+        return super().evaluate(request)
 
 
 def fit(problem, observers=(), seconds=math.inf):
@@ -45,12 +45,12 @@ def fit(problem, observers=(), seconds=math.inf):
     spec = spec_of(problem)
     warm_start = None if problem.warm_start is None else _saved_model(problem, spec)
     job = LinearJob(spec, warm_start=warm_start, local=problem.threads)
-    observers = [*observers, _Deadline(seconds)]
+    shards = shards_of(problem, time.process_time() + seconds)
     delays = RandomPauses(usual=RandomWorker(seed=problem.seed), seed=problem.seed)
     try:
         if problem.threads:
-            return fit_on_threads(job, shards_of(problem), observers)
-        return simulate(job, shards_of(problem), delays, observers=observers)
+            return fit_on_threads(job, shards, observers)
+        return simulate(job, shards, delays, observers=observers)
     except _OutOfTimeError:
         if (so_far := job.abandon("interrupted", "out of time")) is None:
             raise
@@ -84,12 +84,12 @@ def spec_of(problem):
     return JobSpec(**options)
 
 
-def shards_of(problem):
+def shards_of(problem, deadline=math.inf):
     def shard(rows):
         x = sparse.csr_array(problem.x[rows]) if problem.sparse else problem.x[rows]
         others = problem.y, problem.weights, problem.offsets
         part = MemoryRows(x, *(None if each is None else each[rows] for each in others))
-        return LinearShard(lambda _: part)
+        return _TimedShard(part, deadline)
 
     edges = pairwise([0, *problem.splits, len(problem.y)])
     return {f"s{at}": shard(slice(*rows)) for at, rows in enumerate(edges)}
