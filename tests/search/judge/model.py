@@ -10,6 +10,8 @@ LOG_MULTIPLIER_LIMIT = 700
 """The l2 ball's multiplier is sought as far as float64 reaches."""
 LOG_MULTIPLIER_TOLERANCE = 1e-14
 """The objective is missed at first order in what is left of the radius."""
+ON_THE_SPHERE = 1e-10
+"""An answer that is further out than this, relatively, is no root."""
 
 
 class ModelSolver:
@@ -74,7 +76,9 @@ class ModelSolver:
             excess, near, near + stride, xtol=LOG_MULTIPLIER_TOLERANCE, disp=False
         )
         self._log_multiplier = root
-        excess(root)
+        if excess(root) > ON_THE_SPHERE:
+            # With dependent columns the length jumps where the multiplier sinks into rounding.
+            root = min(tried for tried in answers if excess(tried) <= 0)
         return answers[root]
 
 
