@@ -19,3 +19,6 @@ MAX_HESSIAN_ORDER = 2048
 """Coefficients up to which a shard may be asked for its exact Hessian."""
 MAX_BLOCK_ORDER = 1024
 """With more coefficients, the largest working set on which the master asks for it."""
+MAX_FACTORISED_ORDER = 300
+"""Coefficients up to which the master can afford hundreds of QR factorisations: those of a BFGS
+finish, or of Newton steps under a ball or groups."""

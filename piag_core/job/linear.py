@@ -86,8 +86,7 @@ class LinearJob:
         given = resume.coefficients if resume else None
         if given is None and self._warm_start is not None:
             given = carry_over(self._warm_start, self._plan.schema)
-        variables = formulation.variables
-        start = None if given is None else variables.from_user(variables.vector(given))
+        start = None if given is None else formulation.point(given)
         return self._conclude((yield from self._schedule.run(start)))
 
     def snapshot(self) -> Snapshot | None:

@@ -6,7 +6,7 @@ from piag_core.arrays import Vector
 from piag_core.job.finished_fits import FinishedFits
 from piag_core.job.formulation import Formulation
 from piag_core.job.penalty_grid import NULL_FIT_TOL, ZEROES_EVERYTHING, l1_grid
-from piag_core.job.result import Coefficients, PathPoint, Snapshot
+from piag_core.job.result import PathPoint, Snapshot
 from piag_core.job.spec import JobSpec
 from piag_core.optim.exchange import Request, Steps
 from piag_core.optim.outcome import Outcome
@@ -67,7 +67,7 @@ class Schedule:
                 self._solver = Solver(self._spec.solver, progress, self._local)
                 point = cold
             if fold is None and index in finished.drafts:
-                point = self._point(finished.drafts.pop(index))
+                point = self._formulation.point(finished.drafts.pop(index))
             before = replace(progress)
             solution = yield from self._fit(self._l1_values[index], point, fold)
             self._latest = self._state(solution)
@@ -127,10 +127,6 @@ class Schedule:
 
         weight = self._formulation.weight() - self._formulation.weight(fold)
         return self._formulation.variables.on_shards(ask(), weight, fold)
-
-    def _point(self, coefficients: Coefficients) -> Vector:
-        variables = self._formulation.variables
-        return variables.from_user(variables.vector(coefficients))
 
     def _path_point(self, index: int, state: Snapshot, before: Progress) -> PathPoint:
         outcome = self._with_work_since(before, state.outcome)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from piag_core.limits import MAX_FACTORISED_ORDER
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.certificates.auditor import Auditor, FinishName
 from piag_core.optim.certificates.separation import FAR, suspect_ray
@@ -10,10 +11,6 @@ from piag_core.optim.exchange import Steps
 from piag_core.optim.methods.base import Method, look_at
 from piag_core.optim.outcome import Status
 from piag_core.optim.problem import Problem
-
-_SMALL = 300
-"""Up to this many coordinates, the master can afford hundreds of factorisations: those of a BFGS
-finish, or of Newton steps under a ball or groups."""
 
 
 class Attempt:
@@ -89,7 +86,7 @@ def _choose_finish(problem: Problem, method: Method) -> FinishName | None:
     if problem.rounding is None or (outline := problem.penalty.outline()) is None:
         return None
     whole_hessians = problem.hessian_cost is not None and problem.max_block is None
-    is_small = len(problem.start) <= _SMALL
+    is_small = len(problem.start) <= MAX_FACTORISED_ORDER
     if whole_hessians and problem.forms_products and (is_small or outline.tie is None):
         return "newton"
     return "bfgs" if is_small and not method.as_published else None

@@ -9,6 +9,7 @@ from piag_core.arrays import Vector
 from piag_core.errors import PiagError
 from piag_core.optim.attempt import Attempt
 from piag_core.optim.certificates.audit import Audit
+from piag_core.optim.certificates.zero import COARSE, usual_blur
 from piag_core.optim.curvature.limited_memory import bytes_needed
 from piag_core.optim.exchange import Steps
 from piag_core.optim.messages import explain
@@ -20,7 +21,6 @@ from piag_core.optim.options import SolverOptions
 from piag_core.optim.outcome import Outcome, Status
 from piag_core.optim.problem import Problem
 from piag_core.optim.progress import Progress
-from piag_core.optim.rounding import EPSILON
 from piag_core.optim.starts import tame_start
 
 METHODS: dict[str, type[Method]] = {method.name: method for method in (Piag, Secant, Lbfgs)}
@@ -29,8 +29,6 @@ MAX_SECANT_SHARDS = 64
 """Past this, the master's work on a pass of `secant` outweighs what a barrier wastes."""
 _ROUGH_TOL, _ROUGH_STEPS = 1e-2, 100
 """For a fit that only supplies the start of another."""
-_COARSE = 1e4
-"""An exact fit is made again from cold if a warm start has left it this many times the blur."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,19 +111,21 @@ class Solver:
         warm = self._begin(problem, tol)
         warm.auditor.ceiling = math.nextafter(cold.objective + cold.noise, math.inf)
         status = yield from warm.run(last_step)
-        if (best := warm.auditor.best) is not None and status not in ("stalled", "diverged"):
-            usual_blur = cold.blur + EPSILON**2 * cold.loss
-            if not (warm.auditor.is_exact and best.blur > _COARSE * usual_blur):
-                return status
+        best = warm.auditor.best
+        # Coefficients that cancel may have come with the start, and made zero that coarse.
+        is_coarse = best is not None and best.blur > COARSE * usual_blur(cold, cold.loss)
+        if status not in ("stalled", "diverged") and not (is_coarse and warm.auditor.is_exact):
+            return status
         again = yield from self._from_cold(replace(problem, start=cold_start), tol, last_step)
         assert self._attempt is not None
         rival = self._attempt.auditor.best
         if (
-            best
+            status == "stalled"
             and again != "converged"
-            and (not rival or best.objective + best.error < rival.objective)
+            and best
+            and (not rival or best.is_below(rival))
         ):
-            self._attempt, again = warm, "stalled" if status == "converged" else status
+            self._attempt, again = warm, status
         return again
 
     def _from_cold(self, problem: Problem, tol: float, last_step: int) -> Steps[Status]:

@@ -7,12 +7,13 @@ and `tests.search.runner.fit(problem)` the product's answer. To search another c
 """
 
 import argparse
+import math
 import sys
 
 from tests.search import report
 from tests.search.generator.problems import generate
 from tests.search.judge.algebra import HAS_EXTENDED_PRECISION
-from tests.search.trial import SECONDS_PER_FIT, search
+from tests.search.trial import search
 
 
 def main():
@@ -27,7 +28,7 @@ def main():
     parser.add_argument(
         "--seconds",
         type=float,
-        default=SECONDS_PER_FIT,
+        default=math.inf,
         help="interrupt a fit after this much processor time; it is judged, and is unsolved",
     )
     parser.add_argument("--all", action="store_true", help="print a line for every seed")

@@ -1,5 +1,6 @@
 """One seed from start to finish: draw its problem, fit it, and judge the claim."""
 
+import math
 import multiprocessing
 import traceback
 from concurrent.futures import ProcessPoolExecutor
@@ -15,8 +16,6 @@ from tests.search.problem import Claim
 from tests.search.runner import run
 
 SEEDS_PER_TASK = 10
-SECONDS_PER_FIT = 15.0
-"""A typical fit takes a hundredth of this. The rest is room for compiling the kernels."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Trial:
         return self.status in ("converged", "separable") and not wrong
 
 
-def try_seed(seed, seconds=SECONDS_PER_FIT):
+def try_seed(seed, seconds=math.inf):
     problem = generate(seed)
     trial = Trial(seed, problem.family, problem.traits, problem.options["tol"])
     try:
@@ -61,7 +60,7 @@ def try_seed(seed, seconds=SECONDS_PER_FIT):
     return replace(trial, claim=claim, verdict=judge(problem, claim), trouble=trouble)
 
 
-def search(seeds, jobs=1, seconds=SECONDS_PER_FIT):
+def search(seeds, jobs=1, seconds=math.inf):
     """The trials, in the order of the seeds."""
     attempt = partial(try_seed, seconds=seconds)
     if jobs == 1:

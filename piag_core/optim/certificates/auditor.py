@@ -50,7 +50,7 @@ class Auditor:
         self.best: Audit | None = None
         self.verdict: Status | None = None
         self.ceiling = math.inf
-        """A start whose objective is not below this is not worth a step, and counts as `diverged`."""
+        """A start must have an objective below this to be worth a step, or it is `diverged`."""
         self.tol = tol
         self._ruled_gap: float | None = None
         self._problem, self._progress = problem, progress
@@ -66,7 +66,7 @@ class Auditor:
         self._finish_follows, self._finish_leads = finish is not None, False
         self._zero = Zero(problem)
         self._separated_below = problem.separated_below or -math.inf
-        self._stagnation = Stagnation(pace, progress.passes, 3 * n_free * self._probes_help)
+        self._stagnation = Stagnation(pace, progress, 3 * n_free * self._probes_help)
         self._open_gap = math.inf
         """The latest audit's gap, were its free coordinates optimal, and `_open_residual` its."""
         self._open_residual = 0.0
@@ -217,7 +217,7 @@ class Auditor:
             self.verdict = "converged" if self.is_proved else None
         elif gap <= self.tol or (self._finish_follows and self._zero.is_near(best)):
             self.verdict = "converged"
-        elif self._stagnation.has_set_in(best, latest, gap, self._progress.passes):
+        elif self._stagnation.has_set_in(best, latest, gap, self._progress):
             self.give_up()
         self._announce()
 

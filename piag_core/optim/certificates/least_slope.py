@@ -11,19 +11,22 @@ import numpy as np
 
 from piag_core.arrays import Vector
 from piag_core.optim.certificates.audit import Audit
-from piag_core.optim.certificates.residual import LEAST_CURVATURE, ROUNDINGS
+from piag_core.optim.certificates.residual import LEAST_CURVATURE
+from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
 from piag_core.optim.rounding import EPSILON, Rounding
 
 
 def least_slope_gap(
-    best: Audit, others: Sequence[Audit], terms: ElasticNet, rounding: Rounding
+    best: Audit, others: Sequence[Audit], penalty: Penalty, rounding: Rounding
 ) -> float:
     """The relative gap at `LEAST_CURVATURE`; infinite while any slope stands out from rounding."""
-    slope = _least_subgradient(best, terms)
+    slope = _least_subgradient(best, penalty)
     errors = rounding.slope_error(best.loss) * (1 + rounding.levers)
-    errors += EPSILON * (terms.l1 * (best.point != 0) + terms.l2 * np.abs(best.point)) + 1e-300
-    changes = np.reshape([_least_subgradient(a, terms) - slope for a in others], (-1, len(slope)))
+    errors += EPSILON * np.abs(best.gradient) + 1e-300
+    if not isinstance(penalty, ElasticNet):
+        errors += EPSILON * np.abs(best.point)
+    changes = np.reshape([_least_subgradient(a, penalty) - slope for a in others], (-1, len(slope)))
     moves = np.reshape([audit.point - best.point for audit in others], changes.shape)
     # Each gradient brings its own error into the mixture, so large weights come at a price.
     system = np.vstack([(changes / errors).T, np.eye(len(others))])
@@ -31,15 +34,17 @@ def least_slope_gap(
     if not (np.isfinite(system).all() and np.isfinite(right).all()):
         return math.inf
     weights = np.linalg.lstsq(system, right)[0]
-    left, spread = slope + weights @ changes, 1 + float(np.linalg.norm(weights))
-    if np.linalg.norm(system @ weights - right) > ROUNDINGS * math.sqrt(len(slope)):
+    if np.linalg.norm(system @ weights - right) > math.sqrt(len(slope)):
         return math.inf
-    hidden = float(left @ left + spread**2 * (errors @ errors)) / (2 * LEAST_CURVATURE)
+    # As rounding goes by the columns before centring, so does the assumed curvature.
+    hidden = float(np.square(errors / (1 + rounding.levers)).sum()) / (2 * LEAST_CURVATURE)
     return (hidden + abs(float(slope @ (weights @ moves))) + best.blur) / best.objective
 
 
-def _least_subgradient(audit: Audit, terms: ElasticNet) -> Vector:
-    """A proximal step would round it to the spacing of the point's own digits."""
+def _least_subgradient(audit: Audit, terms: Penalty) -> Vector:
+    if not isinstance(terms, ElasticNet):
+        # This is rounded to the spacing of the point's own digits, so it is the second choice.
+        return audit.point - terms.prox(audit.point - audit.gradient, 1.0)
     x, smooth = audit.point, audit.gradient + terms.l2 * audit.point
     least = np.where(x <= terms.lower, -np.inf, smooth + np.where(x > 0, terms.l1, -terms.l1))
     most = np.where(x >= terms.upper, np.inf, smooth + np.where(x < 0, -terms.l1, terms.l1))

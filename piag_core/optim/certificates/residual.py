@@ -7,7 +7,7 @@ ASSUMED_CURVATURE = 1e-10
 """A residual is reported as the gap that it proves if no scaled curvature is below this."""
 LEAST_CURVATURE = 1e-16
 """The same, where nothing will check a linear model's columns: a condition number of 1e8."""
-ROUNDINGS = 16
+_ROUNDINGS = 16
 """A residual within this many times its own rounding error can fall no further."""
 
 
@@ -28,4 +28,4 @@ def _is_all_rounding(audit: Audit, problem: Problem) -> bool:
         return True
     sizes = len(rounding.levers) + float(rounding.levers @ rounding.levers)
     squared_error = 2 * audit.blur + sizes * rounding.slope_error(audit.loss) ** 2
-    return audit.residual * audit.residual <= ROUNDINGS**2 * squared_error
+    return audit.residual * audit.residual <= _ROUNDINGS**2 * squared_error

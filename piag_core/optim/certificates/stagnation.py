@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass
 
 from piag_core.optim.certificates.audit import Audit
+from piag_core.optim.progress import Progress
 
 _FRUITLESS_AUDITS = 20
 _LEAST_AUDITS = 6
 """Behind a slow shard many passes go by between two audits, and that is no crawl."""
+_STEPS_A_PASS = 3
 
 
 @dataclass(frozen=True)
@@ -36,16 +38,18 @@ def impatient(hessian_cost: float | None) -> Pace:
 class Stagnation:
     """Watches the audits for a standstill, and for a crawl."""
 
-    def __init__(self, pace: Pace | None, passes: float, spare_audits: int) -> None:
+    def __init__(self, pace: Pace | None, progress: Progress, spare_audits: int) -> None:
         """With no `pace`, any crawl will do. `spare_audits` may go to probes."""
+        passes = _work(progress)
         self._pace, self._began, self._spare = pace, passes, spare_audits
         self._milestone = (math.inf, math.inf)
         self._fruitless = 0
         self._marks = (math.inf, math.inf, math.inf)
         self._marked_at, self._audits = passes, 0
 
-    def has_set_in(self, best: Audit, latest: Audit, gap: float, passes: float) -> bool:
+    def has_set_in(self, best: Audit, latest: Audit, gap: float, progress: Progress) -> bool:
         """Take in an audit, and say whether to give the method up."""
+        passes = _work(progress)
         standstill = self._stands_still(best, latest)
         return standstill or (
             self._pace is not None and self._crawls(self._pace, best, gap, passes)
@@ -72,3 +76,8 @@ class Stagnation:
         self._audits += 1
         allowed = max(pace.passes, pace.growth * (self._marked_at - self._began)) + self._spare
         return self._audits > _LEAST_AUDITS and passes - self._marked_at > allowed
+
+
+def _work(progress: Progress) -> float:
+    """In passes. Among many shards the master makes many steps a pass, and they count too."""
+    return max(progress.passes, progress.steps / _STEPS_A_PASS)

@@ -4,6 +4,7 @@ import math
 
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.problem import Problem
+from piag_core.optim.rounding import EPSILON
 
 _ROUNDINGS = 2.0
 """A fit is exact if its residuals are within this many roundings of its scores."""
@@ -12,6 +13,8 @@ _LAST_ROUNDINGS = 16.0
 _MOST_OF_TYPICAL = 1e-12
 """Coefficients that cancel can make the rounding as coarse as they please, and must not make a fit
 exact by that. So zero is also at most this share of a typical objective."""
+COARSE = 1e4
+"""A point with more than this many times the usual blur must first show that it cannot improve."""
 _CUSTOM_ZERO = 1e-15
 """How the user's own code rounds is unknown. Its zero is this, or less if its scale is small."""
 
@@ -21,8 +24,8 @@ class Zero:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._roundings = _ROUNDINGS
-        self._most = 0.0
+        self._is_relaxed = False
+        self._most = self._usual_blur = 0.0
 
     def start_from(self, first: Audit) -> None:
         typical = self._problem.objective_scale or abs(first.loss)
@@ -31,10 +34,11 @@ class Zero:
         else:
             # Labels that are constant but for their rounding have no typical objective.
             self._most = _MOST_OF_TYPICAL * typical + (2 * _LAST_ROUNDINGS) ** 2 * first.blur
+            self._usual_blur = usual_blur(first, typical)
 
     def relax(self) -> None:
         """The fit can improve no further."""
-        self._roundings = _LAST_ROUNDINGS
+        self._is_relaxed = True
 
     def is_reached(self, audit: Audit) -> bool:
         return self._problem.non_negative and audit.objective <= self._level(audit)
@@ -60,4 +64,12 @@ class Zero:
     def _level(self, audit: Audit) -> float:
         if self._problem.rounding is None:
             return self._most + 1e-28 * float(audit.point @ audit.point) + 1e-300
-        return min(self._roundings**2 * audit.blur, self._most) + 1e-300
+        level = _ROUNDINGS**2 * min(audit.blur, COARSE * self._usual_blur)
+        if self._is_relaxed:
+            level = _LAST_ROUNDINGS**2 * audit.blur
+        return min(level, self._most) + 1e-300
+
+
+def usual_blur(start: Audit, typical_loss: float) -> float:
+    """Of a point that fits the labels with nothing cancelling, judging by a cold start."""
+    return start.blur + EPSILON**2 * typical_loss

@@ -10,6 +10,7 @@ from functools import partial, reduce
 import numpy as np
 
 from piag_core.arrays import Indices, Matrix, Vector
+from piag_core.limits import MAX_FACTORISED_ORDER
 from piag_core.optim.curvature.estimate import Curvature
 from piag_core.optim.curvature.face_newton import face_newton
 from piag_core.optim.curvature.limited_memory import LowRankSum
@@ -70,4 +71,13 @@ def _dense_step(point: Vector, gradient: Vector, matrix: Matrix, penalty: Penalt
     step = len(point) / float(np.trace(matrix))
     if isinstance(penalty, ElasticNet):
         return face_newton(point, gradient, matrix, damping, penalty, step)
-    return spectral_descent(point, gradient, matrix, penalty, step, 1e-3, 500)
+    outline = penalty.outline() if len(point) <= MAX_FACTORISED_ORDER else None
+    rough = spectral_descent(point, gradient, matrix, penalty, step, 1e-3, 50 if outline else 500)
+    if outline is None or not rough.is_cut_short:
+        return rough
+    from piag_core.optim.newton.tied_step import step_by_matrix
+
+    exact = step_by_matrix(point, gradient, matrix, penalty, outline)
+    return (
+        Descent(exact.point, exact.fall, rough.residual) if exact.fall > rough.decrease else rough
+    )

@@ -23,6 +23,8 @@ class Descent:
     """The model falls by at least this."""
     residual: float
     """The length of the model's proximal gradient at the point left behind."""
+    is_cut_short: bool = False
+    """The iterations ran out."""
 
 
 def spectral_descent(
@@ -51,7 +53,7 @@ def spectral_descent(
             break
         change = matrix @ move
         bend = float(move @ change)
-        if not bend > 0:
+        if not 0 < bend < math.inf:
             break
         gain = length2 / step - bend / 2
         # Such steps owe their speed to going uphill at times; they may give back half the gains.
@@ -60,4 +62,6 @@ def spectral_descent(
             if decrease > most:
                 best, most = point, decrease
         step = length2 / bend
+    else:
+        return Descent(best, most, first, is_cut_short=True)
     return Descent(best, most, first)

@@ -60,10 +60,10 @@ class BfgsFinish(Finish):
 
     def _gap(self, latest: Iterable[Audit]) -> float:
         best = self.auditor.best
-        if best is None or self.outline.tie is not None or not best.objective > 0:
+        if best is None or not best.objective > 0:
             return math.inf
         near = [each for each in latest if not best.is_below(each, by=_NEAR * best.objective)]
-        return least_slope_gap(best, near, self.outline.terms, self.rounding)
+        return least_slope_gap(best, near, self.problem.penalty, self.rounding)
 
 
 def _updated(matrix: Matrix, move: Vector, change: Vector) -> Matrix:

@@ -30,7 +30,7 @@ def group_step(model: Model, penalty: Penalty, terms: ElasticNet, tie: Tie) -> S
     origin, at_origin = model.point, penalty.value(model.point)
     noise = SUM_ERROR * (model.loss + at_origin)
     # By Cauchy and Schwarz, a step this short cannot overshoot.
-    safe = 1 / (len(origin) * np.square(model.root.matrix).sum(axis=0) + 1e-100)
+    safe = 1 / (len(origin) * model.root.sizes**2 + 1e-100)
 
     def height(x: Vector) -> float:
         return model.rise(x - origin) + penalty.value(x) - at_origin

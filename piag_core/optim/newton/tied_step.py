@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from piag_core.arrays import Vector
+from piag_core.arrays import Matrix, Vector
 from piag_core.optim.newton.box_step import Model, Step, box_step
 from piag_core.optim.newton.group_step import group_step
+from piag_core.optim.newton.root import Root
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
 from piag_core.optim.penalties.outline import Outline, Tie
@@ -26,6 +27,20 @@ def newton_step(model: Model, penalty: Penalty, outline: Outline) -> Step:
     if outline.tie.kind == "groups":
         return group_step(model, penalty, outline.terms, outline.tie)
     return _priced_step(model, outline.terms, outline.tie)
+
+
+def step_by_matrix(
+    point: Vector, gradient: Vector, matrix: Matrix, penalty: Penalty, outline: Outline
+) -> Step:
+    """The same for a model that is known by its damped Hessian, and not by its value."""
+    try:
+        root = Root(np.asarray(np.linalg.cholesky(matrix).T, np.float64), np.sqrt(np.diag(matrix)))
+    except np.linalg.LinAlgError:
+        return Step(point, 0.0, None)
+    size = float(np.abs(gradient) @ np.abs(point) + np.square(gradient / root.sizes).sum())
+    if not math.isfinite(size):
+        return Step(point, 0.0, None)
+    return newton_step(Model(point, size, gradient, root, 0.0), penalty, outline)
 
 
 def _priced_step(model: Model, terms: ElasticNet, tie: Tie) -> Step:
