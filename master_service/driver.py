@@ -11,6 +11,7 @@ from master_service.progress import Progress
 from master_service.roster import Roster
 from piag_core.data.description import Description
 from piag_core.data.schema import Schema
+from piag_core.data.settle import shard_width
 from piag_core.job.contract import Job
 from piag_core.job.result import Fit, Snapshot
 from piag_core.optim.batching import Batching
@@ -161,7 +162,5 @@ def _size(shard: Description, schema: Schema) -> str:
     """Its rows and its own width, by which a wrong or cut-off file stands out."""
     if shard.kind == "custom":
         return f"{shard.rows} component(s) of {schema.n_features} variable(s)"
-    width = len(shard.columns)
-    if shard.kind == "indexed" and shard.max_index is not None:
-        width = shard.max_index + 1 - (0 if shard.min_index is None else schema.index_base)
+    width = shard_width(shard, schema.index_base) if shard.kind == "indexed" else len(shard.columns)
     return f"{shard.rows} row(s) and {width} column(s)"

@@ -21,7 +21,7 @@ from piag_core.optim.penalties.build import Layout, build_penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
 from piag_core.optim.penalties.rescaled import rescaled
 from piag_core.optim.problem import Problem
-from piag_core.optim.rounding import Rounding
+from piag_core.optim.roundoff import Roundoff
 from piag_core.shard import Plan, Profile
 
 _FEW_ROWS = 20
@@ -72,7 +72,7 @@ class Formulation:
         scale = np.ones_like(self._diagonal) if self._published else np.sqrt(self._diagonal)
         centre = self._centres(rows) if centred else None
         self.variables = Variables(self.layout, moments.positions, scale, centre)
-        self._rounding = self._rounding_of(rows)
+        self._roundoff = self._roundoff_of(rows)
 
     def cold_start(self) -> Vector:
         """Zero coefficients, with the intercepts that suit them."""
@@ -112,7 +112,7 @@ class Formulation:
             non_negative=True,
             separated_below=None if separated is None else separated * lightest / weight,
             objective_scale=scale or 0.0,
-            rounding=self._rounding,
+            roundoff=self._roundoff,
             forms_products=all(profile.forms_products for profile in profiles),
             exponential=self._loss.exponential,
             cold_start=None if np.array_equal(start, cold) else cold,
@@ -162,7 +162,7 @@ class Formulation:
             return mean
         return np.where(mean**2 * max(rows / _FEW_ROWS, 2) < variance, 0.0, mean)
 
-    def _rounding_of(self, rows: int) -> Rounding:
+    def _roundoff_of(self, rows: int) -> Roundoff:
         moments, profiles = self._moments, self._profiles
         sizes = self.layout.padded(np.sqrt(moments.variance + moments.mean**2), 1.0)
         offsets = math.hypot(
@@ -176,7 +176,7 @@ class Formulation:
             return math.hypot(np.linalg.norm(np.multiply(x, sizes, out=x)), others)
 
         curvature = partial(self._loss.mean_curvature, moments.target_mean)
-        return Rounding(terms, curvature, self.variables.levers(), rows)
+        return Roundoff(terms, curvature, self.variables.levers(), rows)
 
     def _names_at(self, coordinates: Indices) -> tuple[str, ...]:
         layout = self.layout

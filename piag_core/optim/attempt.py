@@ -83,7 +83,7 @@ class Attempt:
 
 
 def _choose_finish(problem: Problem, method: Method) -> FinishName | None:
-    if problem.rounding is None or (outline := problem.penalty.outline()) is None:
+    if problem.roundoff is None or (outline := problem.penalty.outline()) is None:
         return None
     whole_hessians = problem.hessian_cost is not None and problem.max_block is None
     is_small = len(problem.start) <= MAX_FACTORISED_ORDER

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from piag_core.arrays import Indices, Vector
 from piag_core.optim.distances import Distance, Euclidean
 from piag_core.optim.penalties.base import Penalty
-from piag_core.optim.rounding import Rounding
+from piag_core.optim.roundoff import Roundoff
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Problem:
     """A value of f under which every row is classified right, if f then only tends to zero."""
     objective_scale: float = 0.0
     """A typical objective, by which a wild one is recognised."""
-    rounding: Rounding | None = None
+    roundoff: Roundoff | None = None
     forms_products: bool = False
     """Whether the shards multiply their Hessians by given directions."""
     exponential: bool = False

@@ -47,6 +47,7 @@ class Solver:
         """`local` says that the shards share a machine, and so are about equally fast."""
         self._options, self._progress, self._local = options, progress, local
         self._attempt: Attempt | None = None
+        self._is_resumed = False
 
     def solve(
         self, problem: Problem, steps_made: int = 0, tol: float | None = None
@@ -55,6 +56,7 @@ class Solver:
         options, progress = self._options, self._progress
         if options.hessians is False:
             problem = replace(problem, hessian_cost=None)
+        self._is_resumed = steps_made > 0
         last_step = progress.steps + options.max_steps - steps_made
         steps = self._fit(problem, options.tol if tol is None else tol, last_step)
         try:
@@ -105,16 +107,21 @@ class Solver:
         self, problem: Problem, cold_start: Vector, tol: float, last_step: int
     ) -> Steps[Status]:
         """Use the given start only if it beats the cold one, and as long as it does no harm."""
-        cold = yield from look_at(problem, self._progress, problem.feasible(cold_start))
-        if math.isfinite(cold.loss):
-            problem = replace(problem, objective_scale=problem.objective_scale or cold.loss)
+        ceiling, cold_blur = math.inf, 0.0
+        # A checkpoint's point has been through this before.
+        if not self._is_resumed:
+            cold = yield from look_at(problem, self._progress, problem.feasible(cold_start))
+            if math.isfinite(cold.objective):
+                problem = replace(problem, objective_scale=problem.objective_scale or cold.loss)
+                ceiling = math.nextafter(cold.objective + cold.noise, math.inf)
+                cold_blur = cold.blur
         warm = self._begin(problem, tol)
-        warm.auditor.ceiling = math.nextafter(cold.objective + cold.noise, math.inf)
+        warm.auditor.ceiling = ceiling
         status = yield from warm.run(last_step)
-        best = warm.auditor.best
+        best, usual = warm.auditor.best, usual_blur(cold_blur, problem.objective_scale)
         # Coefficients that cancel may have come with the start, and made zero that coarse.
-        is_coarse = best is not None and best.blur > COARSE * usual_blur(cold, cold.loss)
-        if status not in ("stalled", "diverged") and not (is_coarse and warm.auditor.is_exact):
+        is_coarse = best is not None and best.blur > COARSE * usual and warm.auditor.is_exact
+        if status not in ("stalled", "diverged") and not is_coarse:
             return status
         again = yield from self._from_cold(replace(problem, start=cold_start), tol, last_step)
         assert self._attempt is not None

@@ -121,7 +121,7 @@ def test_a_looser_tolerance_keeps_the_finished_fits_and_a_tighter_one_then_redoe
 @pytest.mark.parametrize(
     ("observer", "solver", "status"),
     [
-        (None, {"tol": 0, "max_steps": 3}, "max_steps"),
+        (None, {"tol": 0, "max_steps": 0}, "max_steps"),
         (None, {"tol": 1e-12, "max_steps": 1}, "max_steps"),
         (Cut(2), {"tol": 1e-12}, "interrupted"),
         (Cut(12, "shard_lost"), {"tol": 1e-12}, "shard_lost"),
@@ -212,7 +212,7 @@ def test_a_false_claim_of_the_first_release_is_not_repeated(run, state, job):
 
 
 def test_the_master_logs_the_rows_and_the_width_of_each_shard(services, tmp_path, caplog):
-    caplog.set_level("INFO")
+    caplog.set_level("INFO", "master_service")
     master = services.master(LinearJob(spec_of(loss="squared", l2=1.0)), 2)
     for name, text in ("eu", "1 1:1 3:1\n2 2:1\n"), ("us", "0 1:2 5:1\n"):
         (tmp_path / name).write_text(text)

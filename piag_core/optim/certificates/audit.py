@@ -36,7 +36,7 @@ class Audit:
         penalty, metric = problem.penalty, problem.metric
         move = penalty.prox(point - gradient / metric, 1 / metric) - point
         residual = math.sqrt((move * metric) @ move)
-        blur = problem.rounding.blur(point, loss) if problem.rounding else 0.0
+        blur = problem.roundoff.blur(point, loss) if problem.roundoff else 0.0
         return cls(point, loss, gradient, loss + penalty.value(point), residual, blur)
 
     @property

@@ -61,7 +61,7 @@ class Auditor:
         self._probes = Probes(self._bound.free, problem.metric)
         # Cuts take a tiny slope for none, which is unsafe if columns are nearly dependent.
         self._doubts_cuts = finish == "newton" and n_free > problem.n_intercepts
-        is_final = problem.rounding is not None and finish is None
+        is_final = problem.roundoff is not None and finish is None
         self._curvature = LEAST_CURVATURE if is_final else ASSUMED_CURVATURE
         self._finish_follows, self._finish_leads = finish is not None, False
         self._zero = Zero(problem)

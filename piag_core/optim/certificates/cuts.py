@@ -18,7 +18,7 @@ import numpy as np
 from piag_core.arrays import Indices, Matrix, Vector
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.penalties.base import Penalty
-from piag_core.optim.rounding import SUM_ERROR
+from piag_core.optim.roundoff import SUM_ERROR
 
 
 def negligible_slope(objective: float) -> float:

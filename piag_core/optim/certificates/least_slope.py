@@ -14,15 +14,15 @@ from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.certificates.residual import LEAST_CURVATURE
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
-from piag_core.optim.rounding import EPSILON, Rounding
+from piag_core.optim.roundoff import EPSILON, Roundoff
 
 
 def least_slope_gap(
-    best: Audit, others: Sequence[Audit], penalty: Penalty, rounding: Rounding
+    best: Audit, others: Sequence[Audit], penalty: Penalty, roundoff: Roundoff
 ) -> float:
     """The relative gap at `LEAST_CURVATURE`; infinite while any slope stands out from rounding."""
     slope = _least_subgradient(best, penalty)
-    errors = rounding.slope_error(best.loss) * (1 + rounding.levers)
+    errors = roundoff.slope_error(best.loss) * (1 + roundoff.levers)
     errors += EPSILON * np.abs(best.gradient) + 1e-300
     if not isinstance(penalty, ElasticNet):
         errors += EPSILON * np.abs(best.point)
@@ -37,7 +37,7 @@ def least_slope_gap(
     if np.linalg.norm(system @ weights - right) > math.sqrt(len(slope)):
         return math.inf
     # As rounding goes by the columns before centring, so does the assumed curvature.
-    hidden = float(np.square(errors / (1 + rounding.levers)).sum()) / (2 * LEAST_CURVATURE)
+    hidden = float(np.square(errors / (1 + roundoff.levers)).sum()) / (2 * LEAST_CURVATURE)
     return (hidden + abs(float(slope @ (weights @ moves))) + best.blur) / best.objective
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.certificates.cuts import Cuts, cut_at
 from piag_core.optim.problem import Problem
-from piag_core.optim.rounding import SUM_ERROR
+from piag_core.optim.roundoff import SUM_ERROR
 
 _MAX_FREE = 200
 """A gap takes a probe for each free coordinate. With more than these, the residual serves."""

@@ -24,8 +24,8 @@ def final_residual_gap(audit: Audit, problem: Problem, size: float) -> float:
 
 def _is_all_rounding(audit: Audit, problem: Problem) -> bool:
     """Whether the residual is as small as float64 allows, or there is no telling."""
-    if (rounding := problem.rounding) is None:
+    if (roundoff := problem.roundoff) is None:
         return True
-    sizes = len(rounding.levers) + float(rounding.levers @ rounding.levers)
-    squared_error = 2 * audit.blur + sizes * rounding.slope_error(audit.loss) ** 2
+    sizes = len(roundoff.levers) + float(roundoff.levers @ roundoff.levers)
+    squared_error = 2 * audit.blur + sizes * roundoff.slope_error(audit.loss) ** 2
     return audit.residual * audit.residual <= _ROUNDINGS**2 * squared_error

@@ -4,7 +4,7 @@ import math
 
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.problem import Problem
-from piag_core.optim.rounding import EPSILON
+from piag_core.optim.roundoff import EPSILON
 
 _ROUNDINGS = 2.0
 """A fit is exact if its residuals are within this many roundings of its scores."""
@@ -29,12 +29,12 @@ class Zero:
 
     def start_from(self, first: Audit) -> None:
         typical = self._problem.objective_scale or abs(first.loss)
-        if self._problem.rounding is None:
+        if self._problem.roundoff is None:
             self._most = _CUSTOM_ZERO * min(typical, 1.0)
         else:
             # Labels that are constant but for their rounding have no typical objective.
             self._most = _MOST_OF_TYPICAL * typical + (2 * _LAST_ROUNDINGS) ** 2 * first.blur
-            self._usual_blur = usual_blur(first, typical)
+            self._usual_blur = usual_blur(first.blur, typical)
 
     def relax(self) -> None:
         """The fit can improve no further."""
@@ -62,7 +62,7 @@ class Zero:
         return gap / smallest if smallest > 0 else math.inf
 
     def _level(self, audit: Audit) -> float:
-        if self._problem.rounding is None:
+        if self._problem.roundoff is None:
             return self._most + 1e-28 * float(audit.point @ audit.point) + 1e-300
         level = _ROUNDINGS**2 * min(audit.blur, COARSE * self._usual_blur)
         if self._is_relaxed:
@@ -70,6 +70,6 @@ class Zero:
         return min(level, self._most) + 1e-300
 
 
-def usual_blur(start: Audit, typical_loss: float) -> float:
+def usual_blur(cold_blur: float, typical_loss: float) -> float:
     """Of a point that fits the labels with nothing cancelling, judging by a cold start."""
-    return start.blur + EPSILON**2 * typical_loss
+    return cold_blur + EPSILON**2 * typical_loss

@@ -63,7 +63,7 @@ class BfgsFinish(Finish):
         if best is None or not best.objective > 0:
             return math.inf
         near = [each for each in latest if not best.is_below(each, by=_NEAR * best.objective)]
-        return least_slope_gap(best, near, self.problem.penalty, self.rounding)
+        return least_slope_gap(best, near, self.problem.penalty, self.roundoff)
 
 
 def _updated(matrix: Matrix, move: Vector, change: Vector) -> Matrix:

@@ -109,7 +109,7 @@ class NewtonFinish(Finish):
         step = self.step(audit, (yield from self._root(audit.point)))
         if step.face is None or not audit.objective > step.fall:
             return _Measured(audit, step, math.inf)
-        doubt = step.face.doubt(self.rounding.slope_error(audit.loss)) + audit.blur
+        doubt = step.face.doubt(self.roundoff.slope_error(audit.loss)) + audit.blur
         polished = step.fall <= min(self.auditor.tol / 2, _POLISH) * audit.objective + 4 * doubt
         gap = doubt + step.fall * (1 if polished else _UNPOLISHED)
         return _Measured(
@@ -121,7 +121,7 @@ class NewtonFinish(Finish):
             return self._second_order(point, directions)
 
         hessian = yield from self._second_order(point, None)
-        levers, n_intercepts = self.rounding.levers, self.problem.n_intercepts
+        levers, n_intercepts = self.roundoff.levers, self.problem.n_intercepts
         return (yield from measure_root(hessian, levers, n_intercepts, multiply))
 
     def _second_order(self, point: Vector, directions: Matrix | None) -> Steps[Matrix]:

@@ -28,11 +28,11 @@ class Finish(ABC):
     """Synchronous, line-searched steps to the exact minimum of a model with a `Root`."""
 
     def __init__(self, problem: Problem, auditor: Auditor, progress: Progress) -> None:
-        outline, rounding = problem.penalty.outline(), problem.rounding
+        outline, roundoff = problem.penalty.outline(), problem.roundoff
         assert outline is not None
-        assert rounding is not None
+        assert roundoff is not None
         self.problem, self.auditor, self.progress = problem, auditor, progress
-        self.outline, self.rounding = outline, rounding
+        self.outline, self.roundoff = outline, roundoff
         self.nearly_dependent: Indices = np.empty(0, np.int64)
         self.runaway: Indices = np.empty(0, np.int64)
 
@@ -43,7 +43,7 @@ class Finish(ABC):
     def step(self, audit: Audit, root: Root) -> Step:
         if not np.isfinite(root.matrix).all():
             return Step(audit.point, 0.0, None)
-        slope_error = self.rounding.slope_error(audit.loss)
+        slope_error = self.roundoff.slope_error(audit.loss)
         model = Model(audit.point, audit.loss, audit.gradient, root, slope_error)
         return newton_step(model, self.problem.penalty, self.outline)
 

@@ -14,7 +14,7 @@ from piag_core.optim.newton.root import Root
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
 from piag_core.optim.penalties.outline import Tie
-from piag_core.optim.rounding import SUM_ERROR
+from piag_core.optim.roundoff import SUM_ERROR
 
 _ROUNDS = 40
 _HALVINGS = 30

@@ -14,7 +14,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from piag_core.arrays import Matrix, Vector
 from piag_core.optim.exchange import Steps
-from piag_core.optim.rounding import EPSILON
+from piag_core.optim.roundoff import EPSILON
 
 _TRUSTED_PIVOT = 1e-9
 """Relative to the largest entry of a Gram matrix, this much leaves a pivot some five digits."""

@@ -13,7 +13,7 @@ from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
 from piag_core.optim.penalties.outline import Outline, Tie
 from piag_core.optim.roots import root_of_decreasing
-from piag_core.optim.rounding import SUM_ERROR
+from piag_core.optim.roundoff import SUM_ERROR
 
 _PRICE_RANGE = 120.0
 """In the logarithm, either side of the objective. A price outside it changes no digit of a step."""

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+LEAST_GAP_WITHOUT_HESSIANS = 1e-12
+"""Columns that are closer leave no slope above a gradient's rounding, so no test on gradients alone
+can tell them from duplicates. docs/certificates.md states that limit."""
 FIRST_YEAR, LAST_YEAR = 1990, 2020
 UNIX_TIME = 1.7e9
 
@@ -25,7 +28,8 @@ def draw_columns(draft):
 
 def near_duplicate(draft):
     extreme = draft.extreme == "near_duplicate"
-    gap = draft.magnitude(1e-14, 1e-9) if extreme else draft.magnitude(2e-8, 1e-2)
+    least = LEAST_GAP_WITHOUT_HESSIANS if draft.options.get("hessians") is False else 1e-14
+    gap = draft.magnitude(least, 1e-9) if extreme else draft.magnitude(2e-8, 1e-2)
     draft.note("near-duplicate", gap)
     source, difference = draft.column(), draft.random.normal(size=len(draft.x))
     draft.twins = source, draft.x.shape[1]

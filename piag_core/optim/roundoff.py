@@ -14,7 +14,7 @@ SUM_ERROR = 4 * EPSILON
 
 
 @dataclass(frozen=True, eq=False)
-class Rounding:
+class Roundoff:
     """A score is a sum, and is rounded in proportion to its terms however small it comes out."""
 
     terms: Callable[[Vector], float]
