@@ -32,7 +32,7 @@ _LAYOUTS = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
 
 @with_parameters
 class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
-    """Minimises mean loss + l1·‖coef‖₁ + (l2/2)·‖coef‖², and proves how close it came.
+    """Minimises mean loss + l1·‖coef‖₁ + (l2/2)·‖coef‖², and says how close it came.
 
     An estimator has one base for its labels (`Classifier`, `Regressor`), and one for where its l1
     comes from (`FixedPenalty`, `CrossValidated`).
@@ -46,7 +46,8 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
     lower, upper : bounds on the coefficients: a number, one for each feature, or some by name.
     penalty_weights : a factor on each feature's penalty, given likewise; 0 leaves it free.
     method : "auto", "secant", "lbfgs" or "piag".
-    tol : stop once the objective is proved this close to the optimum, relatively.
+    tol : stop once the objective is this close to the optimum, relatively. A duality gap proves
+        it. Without one, as with no penalty, a residual is a test and no proof.
     max_steps : stop after this many steps, with a `ConvergenceWarning`.
     n_workers : threads, each with a shard of the rows. -1 is one for each core; None is that too,
         but fewer for small data.

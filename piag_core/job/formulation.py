@@ -71,7 +71,9 @@ class Formulation:
         self._diagonal = self._hessian_diagonal(centred)
         scale = np.ones_like(self._diagonal) if self._published else np.sqrt(self._diagonal)
         centre = self._centres(rows) if centred else None
-        self.variables = Variables(self.layout, moments.positions, scale, centre)
+        self.variables = Variables(
+            self.layout, moments.positions, scale, centre, self._penalty.free()
+        )
         self._roundoff = self._roundoff_of(rows)
 
     def cold_start(self) -> Vector:
@@ -126,11 +128,11 @@ class Formulation:
             for bound in (self._penalty.lower, self._penalty.upper):
                 x = np.where(point == bound * self.variables.scale, bound, x)
             x = np.clip(x, self._penalty.lower, self._penalty.upper)
-        return self.variables.coefficients(self._balanced(x))
+        return self.variables.coefficients(x)
 
     def point(self, coefficients: Coefficients) -> Vector:
         """The solver's point with the same scores."""
-        return self.variables.from_user(self._balanced(self.variables.vector(coefficients)))
+        return self.variables.from_user(self.variables.vector(coefficients))
 
     def null_loss(self, audit: Audit) -> float | None:
         """The audit's loss, if it is the lowest that an intercept alone can reach."""
@@ -143,14 +145,6 @@ class Formulation:
         """What the user calls these features."""
         names = (self._feature_names or self.layout.feature_names()) if len(features) else ()
         return tuple(names[feature] for feature in features)
-
-    def _balanced(self, x: Vector) -> Vector:
-        """Shifting every class's score changes no loss, so what no penalty fixes sums to 0."""
-        if (n_outputs := self.layout.n_outputs) > 1:
-            free = np.bincount(self._penalty.free() // n_outputs, minlength=1) == n_outputs
-            table, rows = x.reshape(-1, n_outputs), np.flatnonzero(free)
-            table[rows] -= table[rows].mean(axis=1, keepdims=True)
-        return x
 
     def _centres(self, rows: int) -> Vector:
         """The means, but for those of a narrow model's columns that a few rows dominate.

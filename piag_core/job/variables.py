@@ -22,20 +22,33 @@ class Variables:
     """Translates between the solver's vector, the user's coefficients and each shard's layout."""
 
     def __init__(
-        self, layout: Layout, positions: tuple[Indices, ...], scale: Vector, centre: Vector | None
+        self,
+        layout: Layout,
+        positions: tuple[Indices, ...],
+        scale: Vector,
+        centre: Vector | None,
+        free: Indices | None = None,
     ) -> None:
+        """`free` lists the coordinates on which the penalty does not depend."""
         self.scale = scale
         self._layout = layout
         self._centres = None if centre is None else np.append(centre, 0.0)
         """One for each column, and a zero for the intercepts."""
         self._places = [self._place(at) for at in positions]
+        self._shiftable = np.empty(0, np.int64)
+        if free is not None and layout.n_outputs > 1:
+            self._shiftable = np.flatnonzero(
+                np.bincount(free // layout.n_outputs) == layout.n_outputs
+            )
 
     def to_user(self, point: Vector) -> Vector:
         """The coefficients and intercepts, over the job's columns; or those of each row."""
         x = point / self.scale
+        table = x.reshape(*x.shape[:-1], -1, self._layout.n_outputs)
+        self._balance(table)
         if self._centres is not None:
-            table = x.reshape(*x.shape[:-1], -1, self._layout.n_outputs)
             table[..., -1, :] -= self._centres[:-1] @ table[..., :-1, :]
+            self._balance(table)
         return x
 
     def levers(self) -> Vector:
@@ -47,8 +60,9 @@ class Variables:
         return levers
 
     def from_user(self, x: Vector) -> Vector:
-        """The inverse of `to_user`."""
+        """The inverse of `to_user`, up to such a shift of all classes as changes nothing."""
         table = x.reshape(-1, self._layout.n_outputs).copy()
+        self._balance(table)
         if self._centres is not None:
             table[-1] += self._centres[:-1] @ table[:-1]
         return table.ravel() * self.scale
@@ -86,6 +100,11 @@ class Variables:
         except StopIteration as stop:
             result: T = stop.value
             return result
+
+    def _balance(self, table: Matrix) -> None:
+        """Shifting every class's score changes no loss, so what no penalty fixes sums to 0."""
+        if len(rows := self._shiftable):
+            table[..., rows, :] -= table[..., rows, :].mean(axis=-1, keepdims=True)
 
     def _place(self, at: Indices) -> Indices | None:
         """A shard's entries in the job's vector, or None if it has them all."""

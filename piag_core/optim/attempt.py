@@ -21,6 +21,7 @@ class Attempt:
     ) -> None:
         self.method = method
         self.nearly_dependent: tuple[str, ...] = ()
+        self.outlying: tuple[str, ...] = ()
         self.runaway: tuple[str, ...] = ()
         self._problem, self._progress = problem, method.progress
         self._steps_with_hessians = steps_with_hessians
@@ -72,6 +73,7 @@ class Attempt:
         self.auditor.hand_over()
         status = yield from finish.run(start, last_step)
         self.nearly_dependent = self._problem.names(finish.nearly_dependent)
+        self.outlying = self._problem.names(finish.outlying)
         self.runaway = self._problem.names(finish.runaway)
         return status
 

@@ -31,6 +31,11 @@ def explain(status: Status, attempt: Attempt) -> str:
             f"The {measure} passes the residual test for the tolerance. This is a test and no "
             "proof, since there is no duality gap to give one."
         )
+    if status == "stalled" and attempt.outlying:
+        return (
+            f"A few values of {_listed(attempt.outlying)} dwarf the others, past what float64 can "
+            "resolve, so the optimum cannot be certified; look for a code for missing values."
+        )
     if status == "stalled" and attempt.nearly_dependent:
         return (
             f"{_dependence(attempt.nearly_dependent)}, past what float64 can resolve, so the "
@@ -43,5 +48,9 @@ def explain(status: Status, attempt: Attempt) -> str:
 def _dependence(names: Sequence[str]) -> str:
     if len(names) == 1:
         return f"The column {names[0]!r} is nearly constant"
+    return f"The columns {_listed(names)} are nearly dependent"
+
+
+def _listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - _MAX_NAMES:,} more" if len(names) > _MAX_NAMES else ""
-    return f"The columns {', '.join(map(repr, names[:_MAX_NAMES]))}{more} are nearly dependent"
+    return ", ".join(map(repr, names[:_MAX_NAMES])) + more

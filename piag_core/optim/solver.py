@@ -138,7 +138,7 @@ class Solver:
     def _from_cold(self, problem: Problem, tol: float, last_step: int) -> Steps[Status]:
         if self._options.method != Piag.name:
             start = yield from tame_start(problem, self._progress, self._fit_roughly)
-            problem = replace(problem, start=start)
+            problem = replace(problem, start=start, cold_start=problem.start)
         return (yield from self._begin(problem, tol).run(last_step))
 
     def _fit_roughly(self, problem: Problem) -> Steps[Vector]:

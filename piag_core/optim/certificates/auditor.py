@@ -135,6 +135,10 @@ class Auditor:
         """Whether the best objective cannot be told from zero, below which there is none."""
         return self.best is not None and self._zero.is_reached(self.best)
 
+    def is_coarsely_exact(self, audit: Audit) -> bool:
+        """Whether a point could pass for exact only because its terms cancel."""
+        return self._zero.is_coarse(audit)
+
     @property
     def is_proved(self) -> bool:
         """Whether the best point is within the tolerance by a bound that needs no check."""

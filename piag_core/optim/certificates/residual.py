@@ -13,13 +13,13 @@ _ROUNDINGS = 16
 
 def residual_gap(audit: Audit, size: float, curvature: float) -> float:
     """The gap over `size`, if f has this curvature in every direction."""
-    return audit.residual * audit.residual / (2 * curvature) / size
+    return (audit.residual * audit.residual / (2 * curvature) + audit.blur) / size
 
 
 def final_residual_gap(audit: Audit, problem: Problem, size: float) -> float:
     """The same for a point that cannot be improved, which need not beat its own rounding."""
     curvature = ASSUMED_CURVATURE if _is_all_rounding(audit, problem) else LEAST_CURVATURE
-    return residual_gap(audit, size, curvature) + audit.blur / size
+    return residual_gap(audit, size, curvature)
 
 
 def _is_all_rounding(audit: Audit, problem: Problem) -> bool:

@@ -13,7 +13,7 @@ _LAST_ROUNDINGS = 16.0
 _MOST_OF_TYPICAL = 1e-12
 """Coefficients that cancel can make the rounding as coarse as they please, and must not make a fit
 exact by that. So zero is also at most this share of a typical objective."""
-COARSE = 1e4
+COARSE = 100.0
 """A point with more than this many times the usual blur must first show that it cannot improve."""
 _CUSTOM_ZERO = 1e-15
 """How the user's own code rounds is unknown. Its zero is this, or less if its scale is small."""
@@ -46,6 +46,10 @@ class Zero:
     def is_near(self, audit: Audit) -> bool:
         """Whether the fit may well be exact, which a Newton step shows at once."""
         return audit.objective <= self._most
+
+    def is_coarse(self, audit: Audit) -> bool:
+        is_zero = audit.objective <= _LAST_ROUNDINGS**2 * audit.blur
+        return is_zero and audit.blur > COARSE * self._usual_blur
 
     def size(self, audit: Audit) -> float:
         """What a gap is relative to, when there is no bound."""

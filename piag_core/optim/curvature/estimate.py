@@ -6,7 +6,7 @@ import numpy as np
 
 from piag_core.arrays import Indices, Matrix, Vector
 from piag_core.optim.curvature.exact import ExactBlock
-from piag_core.optim.curvature.limited_memory import LimitedMemoryBfgs
+from piag_core.optim.curvature.limited_memory import LimitedMemoryBfgs, steepest_squared
 
 _CHEAP_HESSIAN = 8.0
 """A Hessian that costs no more gradients than this is asked for from the start."""
@@ -25,6 +25,7 @@ class Curvature:
 
     def __init__(self, dimension: int, scale: float, caution: float) -> None:
         self._dimension, self._typical, self._caution = dimension, scale, caution
+        self._steepest = steepest_squared(dimension)
         self._last: tuple[Vector, Vector] | None = None
         self.forget()
 
@@ -97,7 +98,11 @@ class Curvature:
 
     def _update(self, matrix: LimitedMemoryBfgs | ExactBlock, s: Vector, y: Vector) -> None:
         ss, sy, yy = float(s @ s), float(s @ y), float(y @ y)
-        if sy > _FLAT * self._typical * ss and sy * sy > 1e-12 * ss * yy and yy < 1e30 * ss:
+        if (
+            sy > _FLAT * self._typical * ss
+            and sy * sy > 1e-12 * ss * yy
+            and yy < self._steepest * ss
+        ):
             matrix.update(s, y)
         elif float(s @ matrix.times(s)) > 4 * max(sy, _FLAT * self._typical * ss):
             matrix.rescale(0.25)  # The function is linear here, so steps can grow.

@@ -20,6 +20,11 @@ def bytes_needed(dimension: int) -> int:
     return 2 * pairs * dimension * precision.itemsize
 
 
+def steepest_squared(dimension: int) -> float:
+    """The greatest y·y/s·s of a pair whose products stay well within range."""
+    return math.pow(np.finfo(_storage(dimension)[1]).max, 0.75)
+
+
 def _storage(dimension: int) -> tuple[int, np.dtype[Any]]:
     return (10, np.dtype(np.float32)) if dimension >= _LONG else (20, np.dtype(np.float64))
 

@@ -96,14 +96,15 @@ class QuasiNewton(Method):
     ) -> Steps[Audit | None]:
         """Backtrack from the target towards the origin."""
         length, point = 1.0, target
-        for _ in range(_MAX_TRIALS):
+        for failures in range(_MAX_TRIALS):
             trial = yield from self.evaluate(auditor, auditor.open(point))
             rise = trial.objective - origin.objective
             if auditor.verdict or rise <= origin.noise - _SUFFICIENT_DECREASE * length * promised:
                 return trial
             # At the minimum of a parabola whose slope at the origin is twice the promise.
             slope = 2 * promised * length
-            length *= min(max(slope / (2 * (rise + slope)), 0.05), 0.5)
+            # A model that fails again and again may be out by dozens of orders of magnitude.
+            length *= min(max(slope / (2 * (rise + slope)), 0.05), 0.5 ** (1 + failures // 4))
             point = origin.point + length * (target - origin.point)
         return None
 

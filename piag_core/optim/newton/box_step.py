@@ -61,7 +61,7 @@ def box_step(model: Model, terms: ElasticNet, tilt: Vector | float = 0.0) -> Ste
             break
         if reached:
             # The same face twice means that only rounding is left to argue over.
-            state = (walk.loose * walk.side).tobytes()
+            state = np.where(walk.loose, walk.side * np.inf, walk.move).tobytes()
             if state in seen or not walk.release(0.0):
                 if walk.release(model.slope_error) or state in seen:
                     face = Face(model.root, terms.l2, np.flatnonzero(walk.loose))

@@ -8,11 +8,12 @@ import numpy as np
 from piag_core.arrays import Matrix, Vector
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.exchange import Report, Request, Steps
-from piag_core.optim.methods.base import await_all
+from piag_core.optim.methods.base import await_all, look_at
 from piag_core.optim.newton.box_step import Step
+from piag_core.optim.newton.dead_rows import DEAD, coordinates_of, dead_part, is_unopposed, revived
+from piag_core.optim.newton.face import Face
 from piag_core.optim.newton.finish import Finish
 from piag_core.optim.newton.root import Root, measure_root
-from piag_core.optim.newton.runaway import coordinates_of, follow_ray, may_run_away
 from piag_core.optim.outcome import Status
 
 _POLISH = 1e-12
@@ -20,54 +21,64 @@ _POLISH = 1e-12
 dying away, and may hide a slope. So steps go on until the decrement is this small, relatively."""
 _UNPOLISHED = 1e3
 """The margin on a decrement that no step can bring down so far."""
-_CLEAR = 30.0
 _MAX_STEPS = 200
 _FRUITLESS_STEPS = 4
+_LEAPS = (12.0, 2.0)
+"""Multiples of the way that the fit has come in dead directions. The first leaves nothing of a
+dying loss. The second is for a ray that would get so far only by reviving other rows."""
+_LEVEL = 1e-6
+"""The relative rise of the objective that the rounding of such a ray can cause."""
+_MAX_LEAPS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class _Measured:
     audit: Audit
+    root: Root
     step: Step
-    gap: float
+    gap: float = math.inf
     """Relative, by the model, with all that rounding could add."""
     is_polished: bool = False
-    is_clear: bool = False
-    """The step stands out from rounding."""
+    is_faint: bool = False
+    """Some direction has little curvature, perhaps because its rows are dead."""
 
 
 class NewtonFinish(Finish):
+    _design: Root | None = None
+
     def run(self, start: Audit, last_step: int) -> Steps[Status]:
         auditor = self.auditor
         closest = yield from self._descend((yield from self._measure(start)), last_step)
-        while not auditor.verdict and closest.gap <= auditor.tol:
-            beyond = yield from self._look_beyond(closest)
-            if beyond is None:
+        if not auditor.verdict and auditor.is_coarsely_exact(closest.audit):
+            # The method may have strayed to coefficients that cancel. Newton steps stay short.
+            cold = yield from self.audit(self.problem.feasible(self._cold_point))
+            again = yield from self._descend((yield from self._measure(cold)), last_step)
+            closest = min(closest, again, key=lambda each: each.audit.objective)
+        for _ in range(_MAX_LEAPS):
+            lower = None if auditor.verdict else (yield from self._look_beyond(closest))
+            if lower is None or auditor.verdict:
                 break
-            closest = yield from self._descend(beyond, last_step)
+            closest = yield from self._descend((yield from self._measure(lower)), last_step)
         yield from self.probe()
         if auditor.verdict:
             return auditor.verdict
         assert auditor.best is not None
         audit, gap = closest.audit, closest.gap
-        if auditor.best.is_below(audit, by=auditor.tol * audit.objective):
-            gap = math.inf  # A point that was seen on the way refutes it.
+        if len(self.outlying) or auditor.best.is_below(audit, by=auditor.tol * audit.objective):
+            gap = math.inf  # What was seen on the way refutes it.
         if gap > auditor.tol and self.progress.steps >= last_step:
             return "max_steps"
-        if gap > auditor.tol and closest.step.face is not None:
-            self.nearly_dependent = closest.step.face.nearly_dependent()
+        if gap > auditor.tol and (face := closest.step.face) is not None:
+            self.nearly_dependent = (self._design_face(face) or face).nearly_dependent()
         return auditor.rule(audit, gap)
 
     def _descend(self, current: _Measured, last_step: int) -> Steps[_Measured]:
         """Take Newton steps while they are of use, and return the point with the least gap."""
         auditor, closest = self.auditor, current
-        least_fall, fruitless, was_polished = math.inf, 0, False
+        least_fall, fruitless = math.inf, 0
         for _ in range(min(_MAX_STEPS, last_step - self.progress.steps)):
-            # One more step leaves only what runs away, and so points along it.
-            is_enough = was_polished or not may_run_away(self.problem, current.step)
-            was_polished = current.is_polished and current.gap <= auditor.tol
             # A duality gap is linear in the gradient's error, and takes all the digits there are.
-            if was_polished and is_enough and not auditor.awaits_gap:
+            if current.is_polished and current.gap <= auditor.tol and not auditor.awaits_gap:
                 break
             following = yield from self.search(current.audit, current.step)
             if following is None or auditor.verdict:
@@ -75,7 +86,7 @@ class NewtonFinish(Finish):
             gained = current.step.fall < least_fall / 2 or following.is_below(current.audit)
             least_fall, fruitless = (
                 min(least_fall, current.step.fall),
-                0 if gained else fruitless + 1,
+                (fruitless + 1) * (not gained),
             )
             if fruitless >= _FRUITLESS_STEPS:
                 break
@@ -84,37 +95,70 @@ class NewtonFinish(Finish):
                 closest = current
         return closest
 
-    def _look_beyond(self, near: _Measured) -> Steps[_Measured | None]:
-        """Tell a runaway from an outlier, whose dying loss hides a slope: return the way down."""
-        audit, step = near.audit, near.step
-        if not near.is_clear:
+    def _look_beyond(self, near: _Measured) -> Steps[Audit | None]:
+        """Go far in the dead directions, and return any lower point that is found there.
+
+        If the objective stays level, some coefficients run away. Or else an outlying value made
+        the direction look level, and its row's curvature hid the slope of all the others.
+        """
+        problem, audit = self.problem, near.audit
+        self.runaway = self.outlying = np.empty(0, np.int64)
+        face = self._design_face(near.step.face) if near.is_faint else None
+        if face is None or self._design is None:
             return None
-        far = yield from follow_ray(self.problem, self.progress, audit, step)
-        if far is None or step.face is None:
+        ray = dead_part(audit.point - self._cold_point, near.root, self._design, face)
+        if not ray.any() or (far := (yield from self._follow(audit, ray))) is None:
             return None
-        beyond = yield from self._measure(far)
-        if (
-            far.objective - beyond.step.fall
-            < (1 - self.auditor.tol) * audit.objective - audit.error
-        ):
-            lower = yield from self.search(far, beyond.step)
-            if lower is not None and lower.is_below(audit):
-                return (yield from self._measure(lower))
-        self.runaway = coordinates_of(
-            far.point - audit.point, step.face, self.problem, self.outline
-        )
+        margin = self.auditor.tol * audit.objective
+        if far.is_below(audit, by=margin):
+            return self.auditor.record(far.point, far.loss, far.gradient)
+        step = self.step(far, (yield from self._root(far.point)))
+        if far.objective - step.fall < audit.objective - margin - audit.error - far.error:
+            self.outlying = coordinates_of(ray, face, problem)
+            lower = yield from self.search(far, step)
+            return lower if lower and lower.is_below(audit) else None
+        if is_unopposed(ray, self.outline, problem):
+            self.runaway = coordinates_of(ray, face, problem)
+        return None
+
+    def _follow(self, audit: Audit, ray: Vector) -> Steps[Audit | None]:
+        """A point far along the ray, if the objective has not risen there."""
+        for length in _LEAPS:
+            point = self.problem.feasible(audit.point + length * ray)
+            far = yield from look_at(self.problem, self.progress, point)
+            if not audit.is_below(far, by=_LEVEL * audit.objective):
+                return far
         return None
 
     def _measure(self, audit: Audit) -> Steps[_Measured]:
-        step = self.step(audit, (yield from self._root(audit.point)))
+        root = yield from self._root(audit.point)
+        measured = self._judged(audit, root, self.step(audit, root))
+        face, levels = measured.step.face, np.full(len(audit.point), DEAD) * self.problem.metric
+        if not (self.problem.exponential and face and face.is_faint(levels)):
+            return measured
+        self._design = self._design or (yield from self._root(self._cold_point))
+        doubt = face.doubt(self.roundoff.slope_error(audit.loss))
+        if doubt > _POLISH * audit.objective:
+            step = self.step(audit, revived(root, self._design, audit.objective))
+            measured = self._judged(audit, root, step)
+        return replace(measured, is_faint=True)
+
+    def _judged(self, audit: Audit, root: Root, step: Step) -> _Measured:
         if step.face is None or not audit.objective > step.fall:
-            return _Measured(audit, step, math.inf)
+            return _Measured(audit, root, step)
         doubt = step.face.doubt(self.roundoff.slope_error(audit.loss)) + audit.blur
         polished = step.fall <= min(self.auditor.tol / 2, _POLISH) * audit.objective + 4 * doubt
         gap = doubt + step.fall * (1 if polished else _UNPOLISHED)
-        return _Measured(
-            audit, step, gap / (audit.objective - step.fall), polished, step.fall > _CLEAR * doubt
-        )
+        return _Measured(audit, root, step, gap / (audit.objective - step.fall), polished)
+
+    @property
+    def _cold_point(self) -> Vector:
+        return self.problem.start if self.problem.cold_start is None else self.problem.cold_start
+
+    def _design_face(self, face: Face | None) -> Face | None:
+        if face is None or self._design is None or not np.isfinite(self._design.matrix).all():
+            return None
+        return Face(self._design, self.outline.terms.l2, face.coordinates)
 
     def _root(self, point: Vector) -> Steps[Root]:
         def multiply(directions: Matrix) -> Steps[Matrix]:

@@ -53,11 +53,10 @@ class Face:
         whitened = (slope / self._units)[self._moving] @ self._inverse
         move = np.zeros_like(slope)
         move[self._moving] = -(self._inverse @ whitened)
-        move /= self._units
-        if len(flat := self.flat):
-            # This makes a model that is not identified independent of the order of its columns.
+        if len(flat := self._held[~self._doubtful]):
+            # Of all the moves that give these scores, this one has the least rounding.
             move -= np.linalg.lstsq(flat.T, move)[0] @ flat
-        return move, float(whitened @ whitened) / 2
+        return move / self._units, float(whitened @ whitened) / 2
 
     def ray(self, smooth: Vector, penalty: Vector, loss: float) -> Vector | None:
         """A direction without curvature in which the loss's slope or the penalty's descends."""
@@ -81,10 +80,18 @@ class Face:
         errors = slope_error * (self._sizes / self._units)[self._moving]
         return float(np.square(errors[:, None] * self._inverse).sum()) / 2
 
-    def has_curvature_below(self, levels: Vector) -> bool:
-        """Whether some direction may, given a level for each coordinate of the whole model."""
-        roots = np.sqrt(levels[self.coordinates]) / self._units
-        return float(np.linalg.norm(roots[self._moving, None] * self._inverse)) > 1
+    @property
+    def whitening(self) -> Matrix:
+        """Columns that span the other directions, each with a curvature of 1."""
+        columns = np.zeros((len(self._units), len(self._moving)))
+        columns[self._moving] = self._inverse
+        whitening: Matrix = columns / self._units[:, None]
+        return whitening
+
+    def is_faint(self, levels: Vector) -> bool:
+        """Whether some curvature may be below these levels, one for each of all coordinates."""
+        roots = np.sqrt(levels[self.coordinates, None])
+        return bool(self._doubtful.any() or np.linalg.norm(roots * self.whitening) > 1)
 
     def nearly_dependent(self) -> Indices:
         """The coordinates of the directions that are too weak to measure, or of the weakest."""

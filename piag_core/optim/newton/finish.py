@@ -34,6 +34,7 @@ class Finish(ABC):
         self.problem, self.auditor, self.progress = problem, auditor, progress
         self.outline, self.roundoff = outline, roundoff
         self.nearly_dependent: Indices = np.empty(0, np.int64)
+        self.outlying: Indices = np.empty(0, np.int64)
         self.runaway: Indices = np.empty(0, np.int64)
 
     @abstractmethod
@@ -57,7 +58,7 @@ class Finish(ABC):
         length = 1.0 if step.fall <= 2 * origin.objective else origin.objective / step.fall
         for _ in range(_MAX_TRIALS):
             point = step.point if length == 1 else origin.point + length * move
-            trial = yield from self._audit(point)
+            trial = yield from self.audit(point)
             # A gain may be the work of rounding, at a point that cancels more than the origin.
             gain = origin.objective - trial.objective - max(trial.blur - origin.blur, 0.0)
             if self.auditor.verdict:
@@ -70,7 +71,7 @@ class Finish(ABC):
         stretch = length == 1 and gain > _UNDERSHOT * step.fall + origin.noise
         while stretch and not self.auditor.verdict:
             length *= 2
-            further = yield from self._audit(self.problem.feasible(origin.point + length * move))
+            further = yield from self.audit(self.problem.feasible(origin.point + length * move))
             if stretch := further.is_below(trial):
                 trial = further
         yield from self.probe(1)
@@ -82,5 +83,5 @@ class Finish(ABC):
             while not self.auditor.verdict and (probe := self.auditor.open_probe()):
                 self.auditor.close((yield from await_all(probe)))
 
-    def _audit(self, point: Vector) -> Steps[Audit]:
+    def audit(self, point: Vector) -> Steps[Audit]:
         return self.auditor.close((yield from await_all(self.auditor.open(point))))

@@ -39,21 +39,22 @@ def spec_of(**options):
     return JobSpec(**options)
 
 
-def shards_of(x, y, split=3, weights=None):
+def shards_of(x, y, split=3, weights=None, offsets=None):
     """`split` is a number of even shards, or the rows at which a new shard starts."""
     inner = np.linspace(0, len(y), split + 1)[1:-1] if isinstance(split, int) else split
     edges = [0, *map(int, inner), len(y)]
 
     def shard(rows):
-        part = MemoryRows(x[rows], y[rows], None if weights is None else weights[rows])
+        others = (None if each is None else each[rows] for each in (weights, offsets))
+        part = MemoryRows(x[rows], y[rows], *others)
         return LinearShard(lambda _: part)
 
     return {f"s{at}": shard(slice(*rows)) for at, rows in enumerate(pairwise(edges))}
 
 
-def fit(x, y, split=3, weights=None, delays=UNEVEN_DELAYS, observers=(), **options):
+def fit(x, y, split=3, weights=None, delays=UNEVEN_DELAYS, observers=(), offsets=None, **options):
     job = LinearJob(spec_of(**{"max_steps": 3000, **options}))
-    return simulate(job, shards_of(x, y, split, weights), delays, observers=observers)
+    return simulate(job, shards_of(x, y, split, weights, offsets), delays, observers=observers)
 
 
 def sample(loss="logistic", rows=400, columns=8, seed=0):
@@ -74,7 +75,8 @@ def sample(loss="logistic", rows=400, columns=8, seed=0):
 def objective(result, x, y):
     """Of a fit's coefficients, on all the rows."""
     spec, coef = result.spec, result.coefficients.dense(x.shape[1])
-    scores = x @ coef.T + result.coefficients.intercept
+    # Terms that cancel would leave float64 scores too coarse for a tolerance of 1e-6.
+    scores = (x @ coef.T.astype(np.longdouble) + result.coefficients.intercept).astype(float)
     z, sign = scores[:, 0], np.where(y == y.max(), 1, -1)
     losses = {
         "logistic": lambda: np.logaddexp(0, -sign * z),

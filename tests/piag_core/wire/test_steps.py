@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -33,3 +34,26 @@ def test_only_an_overflow_may_leave_out_the_hessian():
     assert reported(Report(0, 7, math.inf, np.zeros(2))).loss == math.inf
     with pytest.raises(ProtocolError, match="lacks the Hessian"):
         reported(Report(0, 7, 1.0, np.zeros(2)))
+
+
+def test_directions_and_their_products_arrive_whole_or_are_refused():
+    plan = Plan(Schema("indexed", "real", 5), "squared", intercept=True)
+    older = Profile(1.0, np.array([3]), np.zeros(1), np.ones(1), np.zeros(1))
+    profile = replace(older, forms_products=True)
+    request = Request(0, 7, np.ones(2), directions=np.arange(6.0).reshape(3, 2))
+    asked, answer = worker_pb2.Evaluate(), worker_pb2.Report()
+    write_request(request, asked)
+    np.testing.assert_equal(vars(read_request(asked, plan, profile)), vars(request))
+    report = Report(0, 7, 1.0, np.ones(2), products=-request.directions)
+    write_report(report, request, answer)
+    np.testing.assert_equal(vars(read_report(answer, request)), vars(report))
+
+    with pytest.raises(ProtocolError, match="forms no products"):
+        read_request(asked, plan, older)
+    with pytest.raises(ProtocolError, match="not asked for"):
+        read_report(answer, replace(request, directions=None))
+    with pytest.raises(ProtocolError, match="the products has 6 entries, not 4"):
+        read_report(answer, replace(request, directions=np.ones((2, 2))))
+    asked.directions.length = 10**9
+    with pytest.raises(ProtocolError, match="too many directions"):
+        read_request(asked, plan, profile)

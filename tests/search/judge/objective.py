@@ -57,7 +57,9 @@ class Objective:
     def _deviations(self):
         shifted = self.features - self.features[0]
         variance = self.weights @ (shifted - self.weights @ shifted) ** 2
-        return np.where(variance > 0, np.sqrt(variance), 1)
+        # The manual counts a column that is constant to 14 digits as constant.
+        varies = np.sqrt(variance) > 1e-14 * np.abs(self.weights @ self.features)
+        return np.where(varies, np.sqrt(variance), 1)
 
     def _each(self, per_feature, for_intercept):
         values = np.broadcast_to(np.asarray(per_feature, Real), self.features.shape[1])

@@ -15,7 +15,7 @@ from tests.worker_service.compute.problems import (
     random_point,
     random_problem,
 )
-from worker_service.compute import features, objective
+from worker_service.compute import features, objective, products
 
 LAYOUTS = ["sparse", "dense", "fortran"]
 
@@ -166,3 +166,20 @@ def test_any_number_of_classes_works(n_classes, layout):
     report = evaluate(shard, point, hessian=True)
 
     assert_matches(report, problem.derivatives(profile.columns, point))
+
+
+@pytest.mark.parametrize("plain", [True, False])
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("loss", LOSSES)
+def test_products_are_those_of_the_hessian(loss, layout, plain, monkeypatch):
+    monkeypatch.setattr(products, "_ENTRIES_AT_ONCE", 2000)
+    problem = random_problem(loss, plain=plain)
+    shard, profile = problem.prepare(layout)
+    point = random_point(problem.plan, profile)
+    directions = np.random.default_rng(0).normal(size=(3, len(point)))
+
+    expected = directions @ evaluate(shard, point, hessian=True).hessian
+    report = evaluate(shard, point, directions=directions)
+
+    assert report.hessian is None
+    np.testing.assert_allclose(report.products, expected, atol=1e-12 * np.abs(expected).max())

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -66,3 +68,30 @@ def test_cuts_that_all_slope_one_way_prove_nothing():
     for slope in ([1.0, 1.0], [1.0, -2.0], [1e-6, 0.0], [3.0, 5.0]):
         cuts.add(Cut(1.0, np.array(slope), np.zeros(2)))
     assert cuts.bound(np.zeros(2), 2.0) == -np.inf
+
+
+@pytest.mark.parametrize("answer", [[1.0, 0, 0, 0], [1, 1, 1, 1], [1, 1e-9, 1e-9, 0]])
+def test_a_mixture_from_the_linear_programme_is_checked_and_not_trusted(answer, monkeypatch):
+    cuts = Cuts(2)
+    for value, slope in zip([5, 1, 1, 1], [[1, 0], [-1, 1], [-1, -1], [0, 3]], strict=True):
+        cuts.add(Cut(float(value), np.array(slope, float), np.zeros(2)))
+    assert cuts.bound(np.zeros(2), 6.0) == pytest.approx(3.0)
+    solution = SimpleNamespace(x=np.array(answer, float))
+    monkeypatch.setattr("scipy.optimize.linprog", lambda *_, **__: solution)
+    assert cuts.bound(np.zeros(2), 6.0) == -np.inf
+
+
+def test_a_slope_is_not_negligible_because_the_best_objective_is_huge():
+    cuts = Cuts(1)
+    cuts.add(Cut(5.0, np.array([0.1]), np.zeros(1)))
+    assert cuts.bound(np.zeros(1), 1e30) == -np.inf
+
+
+@pytest.mark.parametrize("distance", [1e6, 1e9, 1e12])
+def test_what_rounding_leaves_of_a_far_audit_is_no_bound(distance):
+    for seed in range(20):
+        bowl = Bowl(seed, 0, 1.0)
+        # With equal curvatures in f and h, the plane's terms cancel to their last digits.
+        bowl.audit(distance * bowl.random.normal(size=6))
+        assert bowl.auditor.verdict is None
+        assert bowl.auditor.certificate().lower_bound <= bowl.optimum
