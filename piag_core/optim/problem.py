@@ -36,12 +36,14 @@ class Problem:
     separated_below: float | None = None
     """A value of f under which every row is classified right, if f then only tends to zero."""
     objective_scale: float = 0.0
-    """A typical objective, by which a wild one is recognised."""
+    """The loss at the `origin`, if known. It says what is wild, and caps what counts as zero."""
     roundoff: Roundoff | None = None
     forms_products: bool = False
     """Whether the shards multiply their Hessians by given directions."""
     exponential: bool = False
     """Whether a row's loss can shrink like exp(−t) along a ray, and so never reach its least."""
+    overflows: bool = False
+    """Whether a row's loss can grow like exp(t)."""
     cold_start: Vector | None = None
     """Where to start instead, should `start` do harm. It need not be feasible."""
     names: Callable[[Indices], tuple[str, ...]] = lambda coordinates: ()
@@ -50,6 +52,11 @@ class Problem:
     @property
     def n_shards(self) -> int:
         return len(self.shares)
+
+    @property
+    def origin(self) -> Vector:
+        """The cold start, whichever start is in use."""
+        return self.start if self.cold_start is None else self.cold_start
 
     def feasible(self, point: Vector) -> Vector:
         """The nearest point that meets the constraints."""

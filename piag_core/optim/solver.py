@@ -1,6 +1,5 @@
 """Chooses a method and a start, runs them under an auditor, and says how the fit ended."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,11 +8,10 @@ from piag_core.arrays import Vector
 from piag_core.errors import PiagError
 from piag_core.optim.attempt import Attempt
 from piag_core.optim.certificates.audit import Audit
-from piag_core.optim.certificates.zero import COARSE, usual_blur
 from piag_core.optim.curvature.limited_memory import bytes_needed
 from piag_core.optim.exchange import Steps
 from piag_core.optim.messages import explain
-from piag_core.optim.methods.base import Method, look_at
+from piag_core.optim.methods.base import Method
 from piag_core.optim.methods.lbfgs import Lbfgs
 from piag_core.optim.methods.piag import Piag
 from piag_core.optim.methods.secant import Secant
@@ -21,7 +19,7 @@ from piag_core.optim.options import SolverOptions
 from piag_core.optim.outcome import Outcome, Status
 from piag_core.optim.problem import Problem
 from piag_core.optim.progress import Progress
-from piag_core.optim.starts import tame_start
+from piag_core.optim.starts import survey, tame_start
 
 METHODS: dict[str, type[Method]] = {method.name: method for method in (Piag, Secant, Lbfgs)}
 
@@ -99,31 +97,26 @@ class Solver:
             attempt = self._begin(problem, tol, earlier.method)
             attempt.follow(earlier)
             return (yield from attempt.run(last_step))
+        # A checkpoint's point has beaten the cold start before.
+        is_vetted = problem.cold_start is None or self._is_resumed
+        problem, ceiling = yield from survey(problem, self._progress, wants_ceiling=not is_vetted)
         if problem.cold_start is None:
             return (yield from self._from_cold(problem, tol, last_step))
-        return (yield from self._from_warm(problem, problem.cold_start, tol, last_step))
+        return (yield from self._from_warm(problem, ceiling, tol, last_step))
 
     def _from_warm(
-        self, problem: Problem, cold_start: Vector, tol: float, last_step: int
+        self, problem: Problem, ceiling: float, tol: float, last_step: int
     ) -> Steps[Status]:
-        """Use the given start only if it beats the cold one, and as long as it does no harm."""
-        ceiling, cold_blur = math.inf, 0.0
-        # A checkpoint's point has been through this before.
-        if not self._is_resumed:
-            cold = yield from look_at(problem, self._progress, problem.feasible(cold_start))
-            if math.isfinite(cold.objective):
-                problem = replace(problem, objective_scale=problem.objective_scale or cold.loss)
-                ceiling = math.nextafter(cold.objective + cold.noise, math.inf)
-                cold_blur = cold.blur
+        """Use the given start if it is below the ceiling, and as long as it does no harm."""
         warm = self._begin(problem, tol)
         warm.auditor.ceiling = ceiling
         status = yield from warm.run(last_step)
-        best, usual = warm.auditor.best, usual_blur(cold_blur, problem.objective_scale)
+        best = warm.auditor.best
         # Coefficients that cancel may have come with the start, and made zero that coarse.
-        is_coarse = best is not None and best.blur > COARSE * usual and warm.auditor.is_exact
+        is_coarse = status == "converged" and best and warm.auditor.is_coarsely_exact(best)
         if status not in ("stalled", "diverged") and not is_coarse:
             return status
-        again = yield from self._from_cold(replace(problem, start=cold_start), tol, last_step)
+        again = yield from self._from_cold(problem, tol, last_step)
         assert self._attempt is not None
         rival = self._attempt.auditor.best
         if (
@@ -136,9 +129,10 @@ class Solver:
         return again
 
     def _from_cold(self, problem: Problem, tol: float, last_step: int) -> Steps[Status]:
+        start = problem.origin
         if self._options.method != Piag.name:
             start = yield from tame_start(problem, self._progress, self._fit_roughly)
-            problem = replace(problem, start=start, cold_start=problem.start)
+        problem = replace(problem, start=start, cold_start=problem.origin)
         return (yield from self._begin(problem, tol).run(last_step))
 
     def _fit_roughly(self, problem: Problem) -> Steps[Vector]:

@@ -1,4 +1,4 @@
-"""A start at which the loss is tame, when the constraints keep a fit away from zero."""
+"""Starts other than the origin: a warm one, or one that the constraints force."""
 
 import math
 from collections.abc import Callable
@@ -19,29 +19,51 @@ _TAME = 1e6
 _MAX_HALVINGS = 64
 
 
+def survey(
+    problem: Problem, progress: Progress, wants_ceiling: bool
+) -> Steps[tuple[Problem, float]]:
+    """The problem with its scale, which no such start may set; and the objective to beat."""
+    if problem.roundoff is None or not (wants_ceiling or _is_forced(problem)):
+        return problem, math.inf
+    cold = yield from look_at(problem, progress, problem.origin)
+    if math.isfinite(cold.loss):
+        problem = replace(problem, objective_scale=max(cold.loss, 1e-300))
+    if not wants_ceiling:
+        return problem, math.inf
+    if _is_forced(problem):
+        cold = yield from look_at(problem, progress, problem.feasible(problem.origin))
+    return problem, math.nextafter(cold.objective + cold.noise, math.inf)
+
+
 def tame_start(
     problem: Problem, progress: Progress, fit_roughly: Callable[[Problem], Steps[Vector]]
 ) -> Steps[Vector]:
-    """The problem's start, unless the constraints force it to where an exponential is huge.
+    """The origin, unless the constraints force a start to where an exponential is huge.
 
     Then the feasible set is shrunk towards zero until the loss is tame, and grown back by
     doubling. Each rough fit on the way keeps the next one's scores in range.
     """
-    origin = problem.start
+    origin = problem.origin
 
     def shrunk(halvings: int, start: Vector) -> Problem:
         penalty = rescaled(problem.penalty, np.full(len(origin), 0.5**halvings))
-        return replace(problem, penalty=penalty, start=Euclidean().start(start, penalty))
+        return replace(
+            problem, penalty=penalty, start=Euclidean().start(start, penalty), cold_start=origin
+        )
 
-    if not problem.exponential or np.array_equal(shrunk(0, origin).start, origin):
+    if not (problem.overflows and problem.objective_scale and _is_forced(problem)):
         return origin
-    limit = _TAME * (yield from look_at(problem, progress, origin)).loss
-    halvings = 0
+    halvings, limit = 0, _TAME * problem.objective_scale
     while (yield from look_at(problem, progress, shrunk(halvings, origin).start)).loss > limit:
         halvings += 4
-        if halvings > _MAX_HALVINGS or not 0 < limit < math.inf:
+        if halvings > _MAX_HALVINGS:
             return origin
     start = origin
     for stage in range(halvings, 0, -1):
         start = origin + 2 * ((yield from fit_roughly(shrunk(stage, start))) - origin)
     return start
+
+
+def _is_forced(problem: Problem) -> bool:
+    """Whether the origin breaks a constraint."""
+    return not np.array_equal(problem.feasible(problem.origin), problem.origin)

@@ -25,7 +25,7 @@ class Pace:
     """A long fit is allowed this share of its passes so far, if that is more."""
 
 
-PATIENT = Pace(300, objective=1e-4, evidence=0.7, growth=1.0)
+PATIENT = Pace(300, objective=1e-4, evidence=0.5, growth=0.5)
 """When nothing can take over."""
 
 

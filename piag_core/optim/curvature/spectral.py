@@ -44,6 +44,8 @@ def spectral_descent(
     best, most, decrease = point, 0.0, 0.0
     first = -1.0
     for _ in range(max_iterations):
+        if not step > 0:
+            break
         trial = penalty.prox(point - step * gradient, step)
         move = trial - point
         length2 = float(move @ move)

@@ -51,7 +51,7 @@ class NewtonFinish(Finish):
         closest = yield from self._descend((yield from self._measure(start)), last_step)
         if not auditor.verdict and auditor.is_coarsely_exact(closest.audit):
             # The method may have strayed to coefficients that cancel. Newton steps stay short.
-            cold = yield from self.audit(self.problem.feasible(self._cold_point))
+            cold = yield from self.audit(self.problem.feasible(self.problem.origin))
             again = yield from self._descend((yield from self._measure(cold)), last_step)
             closest = min(closest, again, key=lambda each: each.audit.objective)
         for _ in range(_MAX_LEAPS):
@@ -106,7 +106,7 @@ class NewtonFinish(Finish):
         face = self._design_face(near.step.face) if near.is_faint else None
         if face is None or self._design is None:
             return None
-        ray = dead_part(audit.point - self._cold_point, near.root, self._design, face)
+        ray = dead_part(audit.point - self.problem.origin, near.root, self._design, face)
         if not ray.any() or (far := (yield from self._follow(audit, ray))) is None:
             return None
         margin = self.auditor.tol * audit.objective
@@ -136,7 +136,7 @@ class NewtonFinish(Finish):
         face, levels = measured.step.face, np.full(len(audit.point), DEAD) * self.problem.metric
         if not (self.problem.exponential and face and face.is_faint(levels)):
             return measured
-        self._design = self._design or (yield from self._root(self._cold_point))
+        self._design = self._design or (yield from self._root(self.problem.origin))
         doubt = face.doubt(self.roundoff.slope_error(audit.loss))
         if doubt > _POLISH * audit.objective:
             step = self.step(audit, revived(root, self._design, audit.objective))
@@ -150,10 +150,6 @@ class NewtonFinish(Finish):
         polished = step.fall <= min(self.auditor.tol / 2, _POLISH) * audit.objective + 4 * doubt
         gap = doubt + step.fall * (1 if polished else _UNPOLISHED)
         return _Measured(audit, root, step, gap / (audit.objective - step.fall), polished)
-
-    @property
-    def _cold_point(self) -> Vector:
-        return self.problem.start if self.problem.cold_start is None else self.problem.cold_start
 
     def _design_face(self, face: Face | None) -> Face | None:
         if face is None or self._design is None or not np.isfinite(self._design.matrix).all():

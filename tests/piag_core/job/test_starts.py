@@ -89,6 +89,13 @@ def test_a_bound_that_forces_an_overflowing_start_costs_time_only(least, interce
     assert_optimal(result, np.c_[x, x[:, 0]], y, optimum(x, y, "poisson", intercept=intercept))
 
 
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+def test_a_huge_loss_at_a_forced_start_is_not_the_scale_of_zero(loss):
+    x, y = sample(loss, rows=100, columns=2)
+    outcome = fit(np.c_[x, x[:, 0]], y, loss=loss, lower=(-np.inf, -np.inf, 1e16)).outcome
+    assert outcome.status == "stalled"
+
+
 @each_solver
 @pytest.mark.parametrize("loss", ["squared", "huber", "poisson"])
 @pytest.mark.parametrize("shift", [0.0, 1e6])

@@ -23,7 +23,7 @@ def test_a_crawl_is_a_stall_although_every_step_gains_more_than_rounding():
 
 @pytest.mark.parametrize(
     ("objective", "residual"),
-    [(lambda k: 1 - 1e-5 * k, lambda k: 1e-4), (lambda k: 1 - 1e-9 * k, lambda k: 0.998**k)],
+    [(lambda k: 1 - 1e-5 * k, lambda k: 1e-4), (lambda k: 1 - 1e-9 * k, lambda k: 0.997**k)],
 )
 def test_slow_and_steady_progress_is_not(objective, residual):
     assert passes_until_stalled(objective, residual) is None
