@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from master_service.checkpoints import CERTIFIER, Checkpoint, CheckpointStore
-from master_service.driver import Driver, Halt
+from master_service.driver import Driver
 from master_service.operator_api import OperatorApi
 from master_service.options import RecoveryOptions
 from master_service.progress import Progress
@@ -20,6 +20,8 @@ from master_service.server import serve
 from master_service.status import JobStatus
 from master_service.worker_api import WorkerApi
 from piag_core import limits
+from piag_core.coordination.autosave import Autosave
+from piag_core.coordination.deadline import Halt
 from piag_core.errors import InputError, PiagError
 from piag_core.job.contract import HasCode, Job
 from piag_core.job.result import Fit
@@ -75,8 +77,6 @@ class Master:
         self._store: CheckpointStore | None = None
         self._earlier: Checkpoint | None = None
         self._code: str | None = ""
-        self._next_checkpoint_at = 0.0
-        self._audits_saved = 0
 
     def __enter__(self) -> Self:
         job, refusals = self._job, Counter[str]()
@@ -208,8 +208,9 @@ class Master:
         if earlier:
             log.warning("continuing from the checkpoint at step %d", self._progress.steps)
         resume = earlier.snapshot if earlier else None
+        autosave = Autosave(self._save_so_far, self._recovery.checkpoint_interval, time.monotonic)
         try:
-            fit = self._driver.run(observers, resume, self._save_if_due)
+            fit = self._driver.run([autosave, *observers], resume, autosave.save_if_due)
         except Halt as halt:
             self._interrupted = halt.status == "interrupted"
             best = self._job.abandon(halt.status, str(halt)) if self._progress.audits else None
@@ -240,16 +241,16 @@ class Master:
         ending = replace(stored, spec=self._job.spec, outcome=outcome)
         return ending, stored if stored.outcome.status == "converged" else ending
 
-    def _save_if_due(self) -> None:
-        store, audits = self._store, self._progress.audits
-        if store is None or audits == self._audits_saved or store.busy:
-            return
-        if time.monotonic() < self._next_checkpoint_at:
-            return
-        if fit := self._job.abandon("interrupted", _INTERRUPTED):
-            store.save(self._checkpoint(fit))
-            self._audits_saved = audits
-            self._next_checkpoint_at = time.monotonic() + self._recovery.checkpoint_interval
+    def _save_so_far(self) -> bool:
+        store = self._store
+        if (
+            store is None
+            or store.busy
+            or not (fit := self._job.abandon("interrupted", _INTERRUPTED))
+        ):
+            return False
+        store.save(self._checkpoint(fit))
+        return True
 
     def _checkpoint(self, fit: Fit) -> Checkpoint:
         fingerprints = {seat.name: seat.fingerprint or "" for seat in self._roster.seats()}

@@ -11,6 +11,8 @@ import grpc
 import numpy as np
 
 from master_service.seats import Link, Refusal, Seat
+from piag_core.coordination.inbox import take_all
+from piag_core.coordination.transport import Arrival
 from piag_core.data.description import Description
 from piag_core.optim.exchange import Report, Request
 from piag_core.shard import Plan, Profile
@@ -25,12 +27,11 @@ log = logging.getLogger(__name__)
 
 
 class Roster:
-    """State is keyed by shard name. The names are fixed by the plan, or by a checkpoint."""
+    """The gRPC `Transport`. It keys state by shard names, which the plan or a checkpoint fixes."""
 
     def __init__(self, expected: int, fingerprints: Mapping[str, str]) -> None:
         self.expected = expected
-        self.inbox: SimpleQueue[tuple[Report, float] | None] = SimpleQueue()
-        """Each request's report, once, with its time; and None when anything else has changed."""
+        self.inbox: SimpleQueue[Arrival] = SimpleQueue()
         self.names: list[str] = []
         """Of the shards, sorted, once all are described."""
         self.plan: Plan | None = None
@@ -180,6 +181,9 @@ class Roster:
         encoded = message.SerializeToString()
         with self._lock:
             self._numbered[request.shard].open(request, encoded)
+
+    def receive(self, timeout: float) -> list[Arrival]:
+        return take_all(self.inbox, timeout)
 
     def note_delays(self, delays: Mapping[int, int]) -> None:
         for shard, delay in delays.items():

@@ -1,17 +1,23 @@
 """A job inside this process, with a thread for each shard. The kernels release the GIL."""
 
+import math
 import threading
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+from piag_core.coordination.coordinator import Coordinator
+from piag_core.coordination.inbox import take_all
+from piag_core.coordination.transport import Arrival
+from piag_core.data.description import Description
 from piag_core.job.contract import Job
 from piag_core.job.result import Fit
 from piag_core.optim.events import Observer
-from piag_core.optim.exchange import Dispatcher
-from piag_core.shard import Shard
+from piag_core.optim.exchange import Request
+from piag_core.shard import Plan, Profile, Shard
 from worker_service.compute.blas import single_threaded_blas
 
 T = TypeVar("T")
@@ -24,37 +30,61 @@ def fit_on_threads(
 
     An error in a shard, like Ctrl-C, is raised here once every thread has ended.
     """
-    members = list(shards.values())
-    with single_threaded_blas(), closing(_Workers(len(members))) as workers:
-        descriptions = workers.run_all(
-            [partial(shard.describe, job.spec.reading, job.target) for shard in members]
-        )
-        plan = job.plan(dict(zip(shards, descriptions, strict=True)))
-        profiles = workers.run_all([partial(shard.prepare, plan) for shard in members])
-        dispatcher = Dispatcher(job.run(profiles, observers))
-        requests = dispatcher.start()
-        while not dispatcher.done:
-            for request in requests:
-                workers.submit(request.shard, partial(members[request.shard].evaluate, request))
-            requests = dispatcher.deliver(workers.collect().values())
-        return dispatcher.result
+    with single_threaded_blas(), closing(_Threads(job, shards)) as threads:
+        return Coordinator(job, threads, time.monotonic).run(observers)
 
 
-class _Workers:
-    """Numbered threads with at most one task each.
+class _Threads:
+    """A `Transport` of numbered threads, with at most one task each.
 
     Every step hands tasks over, so this uses bare queues and not an executor's futures.
     """
 
-    def __init__(self, count: int) -> None:
-        self._count = count
+    def __init__(self, job: Job, shards: Mapping[str, Shard]) -> None:
+        self._job, self._names, self._shards = job, list(shards), list(shards.values())
+        self._profiles: list[Profile] | None = None
         self._inboxes: dict[int, SimpleQueue[Callable[[], object] | None]] = {}
-        self._finished: SimpleQueue[tuple[int, Any]] = SimpleQueue()
+        self._finished: SimpleQueue[tuple[int, Any, float]] = SimpleQueue()
         self._threads: list[threading.Thread] = []
 
-    def submit(self, worker: int, task: Callable[[], object]) -> None:
-        if self._count == 1:
-            self._finished.put((worker, task()))
+    def descriptions(self) -> dict[str, Description]:
+        job = self._job
+        described = self._run_all(lambda shard: shard.describe(job.spec.reading, job.target))
+        return dict(zip(self._names, described, strict=True))
+
+    def announce(self, plan: Plan) -> None:
+        self._profiles = self._run_all(lambda shard: shard.prepare(plan))
+
+    def profiles(self) -> list[Profile] | None:
+        return self._profiles
+
+    def ask(self, request: Request) -> None:
+        self._submit(request.shard, partial(self._shards[request.shard].evaluate, request))
+
+    def receive(self, timeout: float) -> list[Arrival]:
+        return [(report, finished_at) for _, report, finished_at in self._results(timeout)]
+
+    def missing(self) -> str:
+        return ""
+
+    def close(self) -> None:
+        for inbox in self._inboxes.values():
+            inbox.put(None)
+        for thread in self._threads:
+            thread.join()
+
+    def _run_all(self, task: Callable[[Shard], T]) -> list[T]:
+        """Give each shard the task, and return the results in order."""
+        for worker, shard in enumerate(self._shards):
+            self._submit(worker, partial(task, shard))
+        results: dict[int, T] = {}
+        while len(results) < len(self._shards):
+            results.update((worker, result) for worker, result, _ in self._results(math.inf))
+        return [results[worker] for worker in range(len(results))]
+
+    def _submit(self, worker: int, task: Callable[[], object]) -> None:
+        if len(self._shards) == 1:
+            self._finished.put((worker, task(), time.monotonic()))
             return
         if worker not in self._inboxes:
             self._inboxes[worker] = SimpleQueue()
@@ -65,34 +95,18 @@ class _Workers:
             self._threads.append(thread)
         self._inboxes[worker].put(task)
 
-    def collect(self) -> dict[int, Any]:
-        """Wait for one result, and return all that there are, by worker."""
-        results: dict[int, Any] = {}
-        while not results or not self._finished.empty():
-            worker, result = self._finished.get()
+    def _results(self, timeout: float) -> list[tuple[int, Any, float]]:
+        results = take_all(self._finished, timeout)
+        for _, result, _ in results:
             if isinstance(result, BaseException):
                 raise result
-            results[worker] = result
         return results
-
-    def run_all(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
-        """Give each worker a task, and return the results in order."""
-        for worker, task in enumerate(tasks):
-            self.submit(worker, task)
-        results: dict[int, T] = {}
-        while len(results) < len(tasks):
-            results.update(self.collect())
-        return [results[worker] for worker in range(len(tasks))]
-
-    def close(self) -> None:
-        for inbox in self._inboxes.values():
-            inbox.put(None)
-        for thread in self._threads:
-            thread.join()
 
     def _serve(self, worker: int) -> None:
         while task := self._inboxes[worker].get():
             try:
-                self._finished.put((worker, task()))
-            except BaseException as error:  # `collect` raises it on the calling thread.
-                self._finished.put((worker, error))
+                result = task()
+            except BaseException as error:  # `_results` raises it on the calling thread.
+                result = error
+            self._finished.put((worker, result, time.monotonic()))
+            del result  # A gradient is not kept alive while the thread waits.

@@ -113,7 +113,7 @@ class LocalCluster:
 
     def _watch(self, worker: LocalWorker, dial: dict[str, str], master: "Master") -> None:
         """Pass on what the worker says, and start it again if it is killed."""
-        from master_service.driver import Halt
+        from piag_core.coordination.deadline import Halt
 
         try:
             for restarts_left in range(_RESTARTS, -1, -1):

@@ -2,7 +2,7 @@
 
 A method is a generator. It yields the requests to send, possibly none, and is resumed with every
 report that has arrived since: the paper's set R. It never has two requests open with one shard.
-Threads, gRPC streams and the simulator all drive it through a `Dispatcher`.
+The coordinator drives it through a `Dispatcher`.
 """
 
 from collections.abc import Generator, Iterable
@@ -72,13 +72,15 @@ class Dispatcher(Generic[T]):
         """The first requests."""
         return self._resume(None)
 
+    def awaits(self, report: Report) -> bool:
+        """Whether it answers a request that is open."""
+        request = self.in_flight.get(report.shard)
+        return request is not None and request.ticket == report.ticket
+
     def deliver(self, reports: Iterable[Report]) -> list[Request]:
         """Hand the method the reports that it awaits, as one set, and return what to send next."""
         awaited, released = [], []
-        for report in reports:
-            request = self.in_flight.get(report.shard)
-            if request is None or request.ticket != report.ticket:
-                continue
+        for report in filter(self.awaits, reports):
             del self.in_flight[report.shard]
             if report.shard in self._queued:
                 released.append(self._queued.pop(report.shard))

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from master_service.checkpoints import read_checkpoint
-from master_service.driver import Halt
 from piag_core import storage
+from piag_core.coordination.deadline import Halt
 from piag_core.data.sources import read_rows
 from piag_core.job.linear import LinearJob
 from piag_core.model import load_model

@@ -13,6 +13,8 @@ _CHEAP_HESSIAN = 8.0
 _GOOD_FORECAST = 0.05
 _EXACT_FORECAST = 1e-9
 _FLAT = 1e-12
+_STEEPEST = 1e30
+"""A pair with a greater y·y/s·s would make every later step too short to learn from."""
 
 
 class Curvature:
@@ -25,7 +27,6 @@ class Curvature:
 
     def __init__(self, dimension: int, scale: float, caution: float) -> None:
         self._dimension, self._typical, self._caution = dimension, scale, caution
-        self._steepest = steepest_squared(dimension)
         self._last: tuple[Vector, Vector] | None = None
         self.forget()
 
@@ -66,13 +67,18 @@ class Curvature:
             return  # So short a move changes the gradient by little more than its rounding.
         if before is not None:
             self._forecast_error = _forecast_error(before, s, y)
+        steepest = _STEEPEST
+        if y @ y >= steepest * (s @ s):
+            # A far start is that steep at both ends of a move, and an overshoot only at one.
+            gentler = min(float(gradient @ gradient), float(last[1] @ last[1]))
+            steepest = min(steepest * max(gentler, 1.0), steepest_squared(self._dimension))
         if not self._is_all_exact():
-            self._update(self.limited, s, y)
+            self._update(self.limited, s, y, steepest)
         if self.exact is not None and (inside := self.exact.part_of(s)) is not None:
             # Having overshot onto a flat stretch, a new Hessian alone would overshoot again.
             overshot = s @ y > 2 * (inside @ self.exact.times(inside))
             if hessian is None or overshot:
-                self._update(self.exact, inside, y[self.exact.coordinates])
+                self._update(self.exact, inside, y[self.exact.coordinates], steepest)
 
     def times(self, v: Vector) -> Vector:
         """B·v."""
@@ -96,13 +102,11 @@ class Curvature:
     def _is_all_exact(self) -> bool:
         return self.exact is not None and len(self.exact.coordinates) == self._dimension
 
-    def _update(self, matrix: LimitedMemoryBfgs | ExactBlock, s: Vector, y: Vector) -> None:
+    def _update(
+        self, matrix: LimitedMemoryBfgs | ExactBlock, s: Vector, y: Vector, steepest: float
+    ) -> None:
         ss, sy, yy = float(s @ s), float(s @ y), float(y @ y)
-        if (
-            sy > _FLAT * self._typical * ss
-            and sy * sy > 1e-12 * ss * yy
-            and yy < self._steepest * ss
-        ):
+        if sy > _FLAT * self._typical * ss and sy * sy > 1e-12 * ss * yy and yy < steepest * ss:
             matrix.update(s, y)
         elif float(s @ matrix.times(s)) > 4 * max(sy, _FLAT * self._typical * ss):
             matrix.rescale(0.25)  # The function is linear here, so steps can grow.

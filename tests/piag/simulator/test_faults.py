@@ -19,6 +19,7 @@ from piag_core.optim.events import Observer
 from piag_core.optim.options import SolverOptions
 from piag_core.optim.penalties.options import PenaltyOptions
 from tests.piag.simulator.small_data import NAMES, objective_of, optimum, rows, shards
+from tests.piag_core.job.fitting import Recorder
 
 TOL = 1e-6
 PROBLEMS = [
@@ -112,7 +113,8 @@ def test_a_duplicate_changes_nothing():
 def test_a_new_master_goes_on_from_the_last_checkpoint():
     seen = steps_under(Fault("master_crash", 30.5, 100), checkpoint_seconds=20)
 
-    saved = max(step for step, time in seen if time <= 20)
+    # The first audit, at 1 s, is saved at once, and the next checkpoint is due 20 s later.
+    saved = max(step for step, time in seen if time <= 21)
     assert max(step for step, time in seen if time < 130) > saved
     assert next(entry for entry in seen if entry[1] > 30.5) == (saved + 1, 131.5)
 
@@ -129,6 +131,29 @@ def test_faults_do_not_change_what_cross_validation_finds(seed):
     assert fit.l1 == pytest.approx(calm.l1)
     held_out = [[point.held_out_losses for point in each.path] for each in (fit, calm)]
     np.testing.assert_allclose(*held_out, rtol=1e-2)
+
+
+def test_a_crashed_worker_ends_the_job_at_the_deadline_with_the_best_model():
+    spec, data, _, _ = case(0, 2)
+    clock, crash = Clock(), [Fault("worker_crash", 2.5, 100, "eu")]
+    job, arguments = LinearJob(spec), {"clock": clock, "faults": crash, "deadline": 30}
+    outcome = simulate(job, shards(*data), FixedLatency(), **arguments).outcome
+    assert outcome.status == "shard_lost"
+    assert "30 s (--deadline) for shard eu" in outcome.message
+    assert clock.now == pytest.approx(32.5, abs=1)
+
+
+def test_the_deadline_spares_a_pause_and_a_worker_that_is_back_in_time():
+    faults = Fault("pause", 2.5, 100, "eu"), Fault("worker_crash", 150, 20, "eu")
+    assert steps_under(*faults, deadline=30) == steps_under(*faults)
+
+
+def test_secant_waits_for_replies_that_are_about_to_arrive():
+    spec, data, _, _ = case(0, 0)
+    seen = Recorder()
+    delays = FixedLatency(dict(zip(NAMES, [1.0, 1.05, 1.1], strict=True)))
+    simulate(LinearJob(spec), shards(*data), delays, observers=[seen])
+    assert {len(event.delays) for event in seen.steps} == {3}
 
 
 def test_a_fault_must_name_one_of_the_shards():

@@ -1,0 +1,116 @@
+"""The master's loop of Algorithm 1: wait until a set R of workers return, step, and send."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
+
+from piag_core.coordination.deadline import WATCH_SECONDS, Deadline
+from piag_core.coordination.transport import Transport
+from piag_core.data.description import Description
+from piag_core.job.contract import Job
+from piag_core.job.result import Fit, Snapshot
+from piag_core.optim.batching import Batching
+from piag_core.optim.events import Observer
+from piag_core.optim.exchange import Dispatcher, Report
+from piag_core.shard import Plan
+
+T = TypeVar("T")
+
+
+class Coordinator:
+    """Runs on one thread, so calls to the job never overlap. Subclasses hear of it by `_on_*`."""
+
+    def __init__(
+        self,
+        job: Job,
+        transport: Transport,
+        clock: Callable[[], float],
+        deadline: float = math.inf,
+    ) -> None:
+        """`deadline` is the longest that the job may go without one of its shards."""
+        self._job, self._transport, self._clock = job, transport, clock
+        self._deadline = Deadline(deadline)
+        self._halt: Exception | None = None
+        self._has_changed = True
+
+    def halt(self, cause: Exception) -> None:
+        """Have `run` raise `cause` as soon as the transport next wakes it."""
+        self._halt = self._halt or cause
+
+    def run(
+        self,
+        observers: Sequence[Observer] = (),
+        resume: Snapshot | None = None,
+        between: Callable[[], None] = lambda: None,
+    ) -> Fit:
+        """Take the job to its end, or raise `Halt`. `between` is called between steps."""
+        transport = self._transport
+        transport.announce(self.plan())
+        profiles = self.wait_for(transport.profiles)
+        self._deadline.reset()
+        self._on_ready()
+        dispatcher = Dispatcher(self._job.run(profiles, [self._deadline, *observers], resume))
+        # The paper's method steps on whatever has arrived, and has no use for a wait.
+        batching = None if self._job.spec.solver.method == "piag" else Batching(len(profiles))
+        requests = dispatcher.start()
+        while not dispatcher.done:
+            if batching:
+                batching.asked((request.shard for request in requests), self._clock())
+            for request in requests:
+                transport.ask(request)
+            between()
+            reports = self._gather(dispatcher, batching)
+            self._on_gathered()
+            requests = dispatcher.deliver(reports)
+        return dispatcher.result
+
+    def plan(self) -> Plan:
+        """Wait until every shard has described itself, and settle the job."""
+        descriptions = self.wait_for(self._transport.descriptions)
+        self._on_described(descriptions)
+        return self._job.plan(descriptions)
+
+    def wait_for(self, answer: Callable[[], T | None]) -> T:
+        while (value := answer()) is None:
+            self._collect(math.inf)
+        return value
+
+    def _gather(self, dispatcher: Dispatcher[Fit], batching: Batching | None) -> list[Report]:
+        """The set R, after a short wait for reports that are about to arrive."""
+        reports: dict[int, Report] = {}
+        patience = math.inf
+        while patience > 0:
+            for report, arrived_at in self._collect(patience):
+                if dispatcher.awaits(report) and report.shard not in reports:
+                    reports[report.shard] = report
+                    if batching:
+                        batching.answered(report.shard, arrived_at)
+            if reports:
+                patience = batching.wait_until() - self._clock() if batching else 0
+        return list(reports.values())
+
+    def _collect(self, timeout: float) -> list[tuple[Report, float]]:
+        """Sleep until something happens, then take every report that has arrived."""
+        if self._has_changed or self._deadline.missing:
+            self._deadline.watch(self._transport.missing(), self._clock())
+            self._on_watched(self._deadline)
+        if self._deadline.missing:
+            timeout = min(timeout, WATCH_SECONDS)
+        arrivals = self._transport.receive(timeout)
+        if self._halt is not None:
+            raise self._halt
+        reports = [arrival for arrival in arrivals if arrival is not None]
+        self._has_changed = len(reports) < len(arrivals)
+        return reports
+
+    def _on_described(self, descriptions: Mapping[str, Description]) -> None:
+        """Every shard has described itself."""
+
+    def _on_ready(self) -> None:
+        """Every shard has answered the plan."""
+
+    def _on_gathered(self) -> None:
+        """A step is about to be made."""
+
+    def _on_watched(self, deadline: Deadline) -> None:
+        """A shard is missing, or may have come or gone."""
