@@ -13,6 +13,7 @@ from piag_core.optim.methods.base import look_at
 from piag_core.optim.penalties.rescaled import rescaled
 from piag_core.optim.problem import Problem
 from piag_core.optim.progress import Progress
+from piag_core.optim.roundoff import SUM_ERROR
 
 _TAME = 1e6
 """A method soon comes down from a loss that is this many times the one at zero."""
@@ -66,4 +67,4 @@ def tame_start(
 
 def _is_forced(problem: Problem) -> bool:
     """Whether the origin breaks a constraint."""
-    return not np.array_equal(problem.feasible(problem.origin), problem.origin)
+    return not np.allclose(problem.feasible(problem.origin), problem.origin, SUM_ERROR, 0)
