@@ -13,7 +13,6 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,27 +21,28 @@ from numba.core import compiler, runtime, serialize
 
 from piag_core.errors import PiagError
 from piag_core.files import atomic_write
+from piag_core.source_digest import source_digest
 
 _SEAL_BYTES = hashlib.sha256().digest_size
 
 
-def cached(compiled: Any) -> Any:
+def cached(compiled: Any, *packages: Path) -> Any:
     """Give a `numba.njit` function, or a `CFunc` not yet compiled, a cache on disk.
 
-    A kernel is compiled again when any source file beside its own has changed.
+    A kernel is compiled again when any source file beside its own, or in `packages`, has changed.
     """
-    compiled._cache = _KernelCache(compiled.__wrapped__)
+    compiled._cache = _KernelCache(compiled.__wrapped__, packages)
     return compiled
 
 
 class _KernelCache:
     """One file for each signature. The method names are those that Numba calls."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], others: tuple[Path, ...]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
         package = Path(inspect.getfile(function)).parent
         # Read now, so that an upgrade under a running process cannot pass old code off as new.
-        self._sources = _source_digest(package)
+        self._sources = b"".join(map(source_digest, (package, *others)))
         self._folders = _cache_folders(package)
         self.cache_path = str(self._folders[0])
 
@@ -78,11 +78,6 @@ class _KernelCache:
     def _seal(self, payload: bytes) -> bytes:
         """Matches only if the file is whole and the sources are those that it was compiled from."""
         return hashlib.sha256(self._sources + payload).digest()
-
-
-@cache
-def _source_digest(package: Path) -> bytes:
-    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(package.glob("*.py"))))).digest()
 
 
 def _cache_folders(package: Path) -> list[Path]:

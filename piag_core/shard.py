@@ -1,14 +1,15 @@
 """A shard as a job sees it, be it behind a gRPC stream, on a thread or in the simulator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Protocol
 
 from piag_core.arrays import Indices, Vector
 from piag_core.data.description import Description, TargetKind
 from piag_core.data.options import ReadOptions
 from piag_core.data.schema import Schema
+from piag_core.losses import LOSSES, LossName
+from piag_core.losses.base import Loss
 from piag_core.optim.exchange import Report, Request
-from piag_core.optim.losses import LossName
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,14 @@ class Digest:
 
 
 @dataclass(frozen=True)
+class LossParameter:
+    """`name` is that of the field of the `Loss`."""
+
+    name: str
+    value: float
+
+
+@dataclass(frozen=True)
 class Plan:
     """What the master has settled, from all the descriptions, for every shard alike."""
 
@@ -51,6 +60,14 @@ class Plan:
     wants_digests: bool = False
     deals: tuple[Deal, ...] = ()
     """Empty if each shard deals its folds on its own."""
+    loss_parameters: tuple[LossParameter, ...] = ()
+    """Those of the loss, but for `huber_delta`, which every release reads from its own field."""
+
+    @property
+    def loss_function(self) -> Loss:
+        """The loss that the plan names, with its parameter."""
+        listed = {each.name: each.value for each in self.loss_parameters}
+        return replace(LOSSES[self.loss].configured(self), **listed)
 
     def dimension(self, n_columns: int) -> int:
         """The length of a point or a gradient over this many features."""
@@ -71,7 +88,7 @@ class Profile:
     target_mean: Vector
     """The mean label, the share of the class +1, or the share of each class."""
     offset_mean: float = 0.0
-    """The mean offset; for `poisson`, the logarithm of the mean of exp(offset)."""
+    """The loss's `mean_offset`."""
     min_weight: float = 1.0
     """The smallest positive row weight."""
     fold_weights: tuple[float, ...] = ()
@@ -88,6 +105,18 @@ class Profile:
     """The coefficients, as entries of a point, that can go that way for ever and harm no row."""
     digests: tuple[Digest, ...] = ()
     """One for each piece of the description, if the plan wants them."""
+    loss_parameters: tuple[LossParameter, ...] = ()
+    """The plan's, repeated: a worker of the first release skips them without a word."""
+
+
+def listed_parameters(loss: Loss) -> tuple[LossParameter, ...]:
+    """The `loss_parameters` of a plan for this loss."""
+    own_fields = {field.name for field in fields(Plan)}
+    return tuple(
+        LossParameter(name, value)
+        for name, value in loss.parameters.items()
+        if name not in own_fields
+    )
 
 
 class Shard(Protocol):

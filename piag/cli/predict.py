@@ -24,6 +24,7 @@ from piag_core.data.spelling import quote_some
 from piag_core.errors import InputError
 from piag_core.files import atomic_write
 from piag_core.model import Model, load_model
+from piag_core.model.fitted import WITH_PROBABILITIES
 from piag_core.model.links import log_probabilities
 from piag_core.model.quality import UNKNOWN, classification_quality, regression_quality
 
@@ -100,7 +101,7 @@ def _check_request(model: Model, probabilities: bool, out: Path | None, inputs: 
         raise InputError("the model of a custom problem cannot predict; `piag show` prints its x")
     if probabilities and not model.has_probabilities:
         raise InputError(
-            f"the {fit.spec.loss} loss gives no probabilities; only logistic and multinomial do"
+            f"the {fit.spec.loss} loss gives no probabilities; only {WITH_PROBABILITIES} do"
         )
     if out is not None and out.resolve() in (path.resolve() for path in inputs):
         raise InputError(f"the predictions would replace {out}; name another file with --out")
@@ -127,7 +128,7 @@ def _quality(model: Model, rows: PredictionRows, scores: NDArray[np.float64]) ->
     if rows.labels is None or not weights.any():
         return {}
     if not (classes := model.fit.schema.classes):
-        return regression_quality(scores, rows.labels, weights, model.fit.spec.loss)
+        return regression_quality(scores, rows.labels, weights, model.fit.spec.loss_function)
     position_of = {spell(label): position for position, label in enumerate(classes)}
     distinct, row_labels = np.unique(rows.labels, return_inverse=True)
     labels = [spell(label) for label in distinct.tolist()]

@@ -58,3 +58,6 @@ class Rows(Protocol):
 
     def encode(self, schema: Schema) -> Dataset:
         """Turn the rows into numbers. This may use up their memory, so it is called only once."""
+
+    def locate(self, row: int) -> str:
+        """Names a row's place, for an error."""

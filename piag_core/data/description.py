@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from piag_core.losses.base import TargetKind as TargetKind
+
 Label: TypeAlias = float | str
-TargetKind: TypeAlias = Literal["binary", "classes", "real", "count"]
 DataKind: TypeAlias = Literal["indexed", "table", "custom"]
 """Features known by index (LIBSVM, arrays), by column name, or only to the user's own code."""
 

@@ -64,6 +64,9 @@ class IndexedRows:
             ignored_options=ignored_by_all(self._files),
         )
 
+    def locate(self, row: int) -> str:
+        return self._places.locate(row)
+
     def encode(self, schema: Schema) -> Dataset:
         targets = self._required_labels().encode(schema)
         return Dataset(self.features(schema.n_features, schema.index_base), targets)

@@ -94,7 +94,7 @@ class Labels:
         if target == "count":
             self._refuse(
                 self.values < 0,
-                "the label is negative, and --loss poisson needs counts of 0 or more; "
+                "the label is negative, and this loss needs labels of 0 or more; "
                 f"correct it, or use --loss squared{self.hint}",
             )
 

@@ -58,6 +58,9 @@ class MemoryRows:
             labels=self._labels.count(target),
         )
 
+    def locate(self, row: int) -> str:
+        return self._labels.locate(row)
+
     def encode(self, schema: Schema) -> Dataset:
         features, labels = self._features, self._labels
         absent = schema.n_features - features.shape[1]

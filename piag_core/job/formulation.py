@@ -15,7 +15,6 @@ from piag_core.job.spec import JobSpec
 from piag_core.job.variables import Variables
 from piag_core.limits import MAX_BLOCK_ORDER, MAX_COEFFICIENTS, MAX_HESSIAN_ORDER
 from piag_core.optim.certificates.audit import Audit
-from piag_core.optim.losses import LOSSES
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.build import Layout, build_penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
@@ -41,7 +40,7 @@ class Formulation:
     ) -> None:
         """`feature_names` are for messages, in place of the schema's."""
         self._feature_names = feature_names
-        self._spec, self._profiles, self._loss = spec, profiles, LOSSES[spec.loss]
+        self._spec, self._profiles, self._loss = spec, profiles, spec.loss_function
         _check_weights(profiles, plan)
         schema = plan.schema
         moments = pool(profiles, plan, used_only=spec.penalty.zeroes_unused_features)
@@ -218,8 +217,8 @@ def _check_weights(profiles: Sequence[Profile], plan: Plan) -> None:
 
 def _check_targets(moments: Moments, plan: Plan) -> None:
     mean = moments.target_mean
-    if plan.schema.target == "count" and plan.intercept and mean[0] == 0:
-        raise InputError("every count is zero, so --loss poisson has no optimum; check the label")
+    if plan.intercept and (cause := plan.loss_function.why_no_intercept(mean)):
+        raise InputError(f"{cause}, so --loss {plan.loss} has no optimum; check the label")
     shares = np.append(mean, 1 - mean) if plan.schema.target == "binary" else mean
     if plan.schema.classes and np.count_nonzero(shares > 1e-15) < 2:
         raise InputError("only one class has rows with a weight above zero; two classes are needed")

@@ -6,6 +6,7 @@ from typing import Any
 
 from piag_core.data.description import Description
 from piag_core.job.spec import JobSpec
+from piag_core.losses import LOSSES
 from piag_core.per_feature import numbers_in
 from piag_core.shard import Profile
 
@@ -45,15 +46,16 @@ def idle_on_data(
     ]
     warnings = _warn(spec.reading, ignored)
     has_offsets = spec.reading.offset or any(profile.offset_size for profile in profiles)
-    if spec.loss == "multinomial" and has_offsets:
-        reason = "it moves every class's score alike, which cancels in the multinomial loss"
+    if spec.loss_function.cancels_offsets and has_offsets:
+        reason = f"it moves every class's score alike, which cancels in the {spec.loss} loss"
         warnings.append(_no_effect("offset", reason))
     return warnings
 
 
 def _model_reasons(spec: JobSpec) -> Iterator[tuple[str, str]]:
-    if spec.loss != "huber":
-        yield "huber_delta", f"the loss is {spec.loss}, not huber"
+    for loss in LOSSES.values():
+        for name in loss.parameters.keys() - spec.loss_function.parameters:
+            yield name, f"the loss is {spec.loss}, not {loss.name}"
     if not _has_penalty(spec):
         yield "standardize", "it changes only the penalty, and there is none; add --l1 or --l2"
     weights = spec.class_weight

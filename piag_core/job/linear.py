@@ -19,7 +19,6 @@ from piag_core.job.spec import JobSpec
 from piag_core.job.warm_start import carry_over
 from piag_core.optim.events import Observer
 from piag_core.optim.exchange import Steps
-from piag_core.optim.losses import LOSSES
 from piag_core.optim.outcome import Outcome, Status
 from piag_core.optim.progress import Progress
 from piag_core.shard import Plan, Profile
@@ -53,7 +52,7 @@ class LinearJob:
 
     @property
     def target(self) -> TargetKind:
-        return LOSSES[self.spec.loss].target
+        return self.spec.loss_function.target
 
     def plan(self, descriptions: Mapping[str, Description]) -> Plan:
         plan, coverage = make_plan(self.spec, descriptions), Coverage(descriptions)

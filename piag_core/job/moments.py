@@ -45,9 +45,6 @@ def pool(profiles: Sequence[Profile], plan: Plan, used_only: bool) -> Moments:
     variance[variance <= 1e-28 * mean**2] = 0.0
 
     offsets = np.array([profile.offset_mean for profile in profiles])[shares > 0]
-    if plan.loss == "poisson":
-        offset = offsets.max() + np.log(shares[shares > 0] @ np.exp(offsets - offsets.max()))
-    else:
-        offset = shares[shares > 0] @ offsets
+    offset = plan.loss_function.mean_offset(offsets, shares[shares > 0], 1.0)
     target_mean = shares @ np.array([profile.target_mean for profile in profiles])
-    return Moments(weight, columns, positions, mean, variance, target_mean, float(offset))
+    return Moments(weight, columns, positions, mean, variance, target_mean, offset)

@@ -11,13 +11,12 @@ from piag_core.errors import InputError
 from piag_core.job.dealing import plan_deals
 from piag_core.job.runaways import may_run_away
 from piag_core.job.spec import JobSpec
-from piag_core.optim.losses import LOSSES
-from piag_core.shard import Plan
+from piag_core.shard import Plan, listed_parameters
 
 
 def make_plan(spec: JobSpec, descriptions: Mapping[str, Description]) -> Plan:
     """The schema, the class weights and the folds, or an `InputError`."""
-    schema = settle(descriptions, LOSSES[spec.loss].target, spec.reading)
+    schema = settle(descriptions, spec.loss_function.target, spec.reading)
     if schema.n_features == 0 and not spec.intercept:
         raise InputError("the data has no features, and --no-intercept leaves nothing else to fit")
     rows: Counter[Label] = Counter()
@@ -44,6 +43,7 @@ def make_plan(spec: JobSpec, descriptions: Mapping[str, Description]) -> Plan:
         wants_lipschitz=spec.solver.method == "piag" and spec.solver.lipschitz is None,
         wants_directions=may_run_away(spec),
         deals=plan_deals(descriptions, schema.classes, spec.selection),
+        loss_parameters=listed_parameters(spec.loss_function),
     )
 
 

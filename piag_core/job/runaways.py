@@ -8,7 +8,6 @@ import numpy as np
 from piag_core.arrays import Indices
 from piag_core.data.spelling import quote_some
 from piag_core.job.spec import JobSpec
-from piag_core.optim.losses import LOSSES
 from piag_core.optim.penalties.build import Layout, build_penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
 from piag_core.optim.penalties.options import PenaltyOptions
@@ -18,8 +17,11 @@ from piag_core.shard import Profile
 
 def may_run_away(spec: JobSpec) -> bool:
     """Whether the loss allows it, and some coefficient may be unpenalised in some fit."""
-    penalty = spec.penalty
-    if not LOSSES[spec.loss].exponential or penalty.simplex or penalty.l1_ball or penalty.l2_ball:
+    penalty, loss = spec.penalty, spec.loss_function
+    # Only a class or a count of zero is fitted best by an infinite score.
+    if not loss.exponential or loss.target == "real":
+        return False
+    if penalty.simplex or penalty.l1_ball or penalty.l2_ball:
         return False
     penalised = penalty.l2 or penalty.group_lasso or min(spec.l1_range)
     return not penalised or 0 in numbers_in(penalty.penalty_weights)

@@ -3,14 +3,19 @@
 import math
 import sys
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from piag_core.data.options import ReadOptions
 from piag_core.errors import InputError
+from piag_core.losses import LOSSES, PARAMETERS, LossName
+from piag_core.losses.base import Loss
+from piag_core.losses.huber import Huber
 from piag_core.optim.distances import check_distance
-from piag_core.optim.losses import LOSSES, LossName
 from piag_core.optim.options import SolverOptions
 from piag_core.optim.penalties.options import PenaltyOptions
-from piag_core.options import OptionInfo, option, require_at_least, require_positive
+from piag_core.options import OptionInfo, option, require_at_least
+
+T = TypeVar("T")
 
 
 def _numbers(text: str) -> tuple[float, ...]:
@@ -67,12 +72,26 @@ class CheckOptions:
     )
 
 
+def _with_loss_parameters(cls: type[T]) -> type[T]:
+    """Give every loss's parameter a field after `loss`, and so a flag and a place in each file.
+
+    Those that the class does not list take a keyword, and leave the other fields their positions.
+    """
+    listed = cls.__annotations__
+    cls.__annotations__ = {"loss": LossName} | dict.fromkeys(PARAMETERS, float) | listed
+    for name, own in PARAMETERS.items():
+        copy = field(default=own.default, metadata=own.metadata, kw_only=name not in listed)
+        setattr(cls, name, copy)
+    return cls
+
+
 @dataclass(frozen=True)
+@_with_loss_parameters
 class JobSpec:
     """The model to fit, and how."""
 
     loss: LossName = option("logistic", "The loss.")
-    huber_delta: float = option(1.0, "The residual at which the huber loss turns linear.")
+    huber_delta: float = Huber.huber_delta
     intercept: bool = option(True, "Fit an intercept, which is never penalised or constrained.")
     normalize_rows: bool = option(False, "Scale each row to unit Euclidean norm.")
     standardize: bool = option(False, "Penalise the coefficients of standardised columns.")
@@ -86,13 +105,14 @@ class JobSpec:
     checks: CheckOptions = field(default_factory=CheckOptions)
 
     def __post_init__(self) -> None:
-        require_positive("huber-delta", self.huber_delta)
+        for loss in LOSSES.values():
+            loss.configured(self)  # Even an idle parameter must be in range.
         check_distance(self.solver, self.penalty)
         if self.selection.length and not self.penalty.zeroes_unused_features:
             raise InputError("a path starts from zero coefficients, which the constraints rule out")
         if self.class_weight is None:
             return
-        if LOSSES[self.loss].target not in ("binary", "classes"):
+        if self.loss_function.target not in ("binary", "classes"):
             raise InputError(f"--class-weight needs classes, and --loss {self.loss} has none")
         if isinstance(self.class_weight, dict):
             for weight in self.class_weight.values():
@@ -101,6 +121,11 @@ class JobSpec:
             raise InputError(
                 f"--class-weight is 'balanced' or like 'yes=3,no=1'; got {self.class_weight!r}"
             )
+
+    @property
+    def loss_function(self) -> Loss:
+        """The loss that the job names, with its parameter."""
+        return LOSSES[self.loss].configured(self)
 
     @property
     def l1_range(self) -> tuple[float, float]:

@@ -8,14 +8,13 @@ import numpy as np
 from piag_core import limits
 from piag_core.data.schema import Schema
 from piag_core.job.result import Coefficients, Fit
-from piag_core.optim.losses import LOSSES
 
 
 def contradictions(fit: Fit) -> Iterator[str]:
     """What is wrong with `fit`. Each check relies on those before it, so take only the first."""
     schema = fit.schema
     yield from _in_schema(schema)
-    if schema.kind != "custom" and LOSSES[fit.spec.loss].target != schema.target:
+    if schema.kind != "custom" and fit.spec.loss_function.target != schema.target:
         yield f"its labels do not suit the {fit.spec.loss} loss"
     for coefficients in (fit.coefficients, *(point.coefficients for point in fit.path)):
         yield from in_coefficients(coefficients, schema)

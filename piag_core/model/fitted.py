@@ -11,12 +11,14 @@ from piag_core import storage
 from piag_core.arrays import Matrix, Vector
 from piag_core.errors import InputError
 from piag_core.job.result import Fit
+from piag_core.losses import LOSSES
 from piag_core.model.consistency import contradictions
-from piag_core.model.links import best_class, expected_value, log_probabilities
+from piag_core.model.links import best_class, log_probabilities
 from piag_core.model.scores import linear_scores
 from piag_core.optim.outcome import Certificate
 
 FORMAT_VERSION = 1
+WITH_PROBABILITIES = " and ".join(name for name, loss in LOSSES.items() if loss.probabilistic)
 _KIND = "model"
 
 
@@ -79,7 +81,7 @@ class Model:
     @property
     def has_probabilities(self) -> bool:
         """Whether the loss is one that `predict_proba` makes sense for."""
-        return bool(self.fit.schema.classes) and self.fit.spec.loss in ("logistic", "multinomial")
+        return bool(self.fit.schema.classes) and self.fit.spec.loss_function.probabilistic
 
     def decision_function(self, X: Any, *, offset: ArrayLike | None = None) -> NDArray[np.float64]:
         """Each row's score a·x + b, or its scores for every class if multinomial."""
@@ -96,12 +98,12 @@ class Model:
         """As `predict`, from the result of `decision_function`."""
         if self.fit.schema.classes:
             return self.classes_[best_class(scores)]
-        return expected_value(self.fit.spec.loss, scores)
+        return self.fit.spec.loss_function.predict(scores)
 
     def predict_proba(self, X: Any, *, offset: ArrayLike | None = None) -> Matrix:
         """Each row's probability of each of `classes_`."""
         if not self.has_probabilities:
-            raise InputError("only the logistic and multinomial losses give probabilities")
+            raise InputError(f"only the {WITH_PROBABILITIES} losses give probabilities")
         return np.exp(log_probabilities(self.decision_function(X, offset=offset)))
 
     def save(self, path: str | Path) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from piag_core.arrays import Indices, Matrix, Vector
-from piag_core.optim.losses import LossName
+from piag_core.losses import LOSSES, LossName
 
 
 def best_class(scores: NDArray[np.float64]) -> Indices:
@@ -24,9 +24,5 @@ def log_probabilities(scores: NDArray[np.float64]) -> Matrix:
 
 
 def expected_value(loss: LossName, scores: Vector) -> Vector:
-    """A regression's prediction."""
-    if loss != "poisson":
-        return scores
-    with np.errstate(over="ignore"):
-        rates: Vector = np.exp(scores)
-    return rates
+    """A regression's prediction, with the loss's parameter at its default."""
+    return LOSSES[loss].predict(scores)

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from piag_core.arrays import Indices, Mask, Vector
-from piag_core.model.links import best_class, expected_value, log_probabilities
-from piag_core.optim.losses import LossName
+from piag_core.losses import LOSSES, LossName
+from piag_core.losses.base import Loss
+from piag_core.model.links import best_class, log_probabilities
 
 UNKNOWN = -1
 """The position of a label that is none of the model's classes. Its row counts as wrong."""
@@ -28,21 +29,20 @@ def classification_quality(
 
 
 def regression_quality(
-    scores: Vector, labels: Vector, weights: Vector, loss: LossName
+    scores: Vector, labels: Vector, weights: Vector, loss: Loss | LossName
 ) -> dict[str, float]:
-    """Root mean squared and mean absolute error; and R² and deviance, where they are defined."""
-    residuals = labels - expected_value(loss, scores)
+    """Root mean squared and mean absolute error; and R² and the loss's own figures, if defined."""
+    loss = LOSSES[loss] if isinstance(loss, str) else loss
+    residuals = labels - loss.predict(scores)
     with np.errstate(over="ignore", invalid="ignore"):
         squared_error = _mean(residuals**2, weights)
         quality = {"rmse": squared_error**0.5, "mae": _mean(np.abs(residuals), weights)}
         if np.ptp(labels[weights > 0]):
             variance = _mean((labels - _mean(labels, weights)) ** 2, weights)
             quality["r2"] = 1 - squared_error / variance
-        if loss == "poisson" and (labels >= 0).all():
-            log_labels = np.log(np.where(labels > 0, labels, 1.0))
-            quality["mean_deviance"] = 2 * _mean(
-                labels * (log_labels - scores) - residuals, weights
-            )
+        if loss.takes(labels).all():
+            for name, values in loss.metrics(scores, labels).items():
+                quality[name] = _mean(values, weights)
     return quality
 
 

@@ -11,8 +11,8 @@ from piag_core.data.description import Description, TargetKind
 from piag_core.data.options import ReadOptions
 from piag_core.data.schema import Schema
 from piag_core.errors import InputError
-from piag_core.optim.losses import LOSSES
-from piag_core.shard import Plan, Profile
+from piag_core.losses import LOSSES
+from piag_core.shard import Plan, Profile, listed_parameters
 from piag_core.wire.arrays import read_indices, read_vector
 from piag_core.wire.protocol import ProtocolError, require
 from piag_core.wire.records import read_record
@@ -22,6 +22,9 @@ _MAX_FINGERPRINT = 256
 _MAX_WARNINGS = 1000
 _MAX_SINGLE = 2.0**128
 """Just past the largest number in single precision."""
+_MAX_QUOTED = 200
+"""Characters of a peer's text that an error repeats: enough for any name, and one line of a log."""
+_SAME_RELEASE = "run the same release of piag on the worker as on the master"
 
 
 def write_describe(reading: ReadOptions, target: TargetKind, message: worker_pb2.Describe) -> None:
@@ -85,7 +88,12 @@ def read_description(message: shard_pb2.Description) -> Description:
 
 
 def read_plan(message: shard_pb2.Plan) -> Plan:
+    require(
+        message.loss in LOSSES,
+        f"this worker lacks the loss {message.loss[:_MAX_QUOTED]!r}; {_SAME_RELEASE}",
+    )
     plan = read_record(message, Plan)
+    _check_loss_parameters(plan)
     schema = plan.schema
     _check_schema(schema)
     require(
@@ -121,6 +129,10 @@ def read_profile(message: shard_pb2.Profile, plan: Plan) -> Profile:
             entries = len(columns) * schema.n_outputs
             arrays[name] = read_indices(getattr(message, name), entries, "the harmless directions")
     profile = read_record(message, Profile, arrays)
+    require(
+        profile.loss_parameters == plan.loss_parameters,
+        f"the worker lacks a parameter of the {plan.loss} loss; {_SAME_RELEASE}",
+    )
     require((profile.variance >= 0).all(), "a column's variance is negative")
     require(math.isfinite(profile.offset_mean), "the mean offset is not finite")
     _require_non_negative([profile.offset_size], "the size of the offsets")
@@ -129,6 +141,20 @@ def read_profile(message: shard_pb2.Profile, plan: Plan) -> Profile:
     _require_non_negative([profile.hessian_cost or 0], "the cost of a Hessian")
     _require_non_negative([profile.lipschitz or 0], "the Lipschitz constant")
     return profile
+
+
+def _check_loss_parameters(plan: Plan) -> None:
+    given = [each.name for each in plan.loss_parameters]
+    known = [each.name for each in listed_parameters(LOSSES[plan.loss])]
+    require(
+        given == known,
+        f"the plan gives the {plan.loss} loss the parameters {given!s:.{_MAX_QUOTED}}, "
+        f"and this worker's has {known}; {_SAME_RELEASE}",
+    )
+    try:
+        _ = plan.loss_function
+    except InputError as error:
+        raise ProtocolError(f"the plan's loss is out of range: {error}") from error
 
 
 def _check_schema(schema: Schema) -> None:

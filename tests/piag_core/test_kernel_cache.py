@@ -4,7 +4,7 @@ import sys
 import numba
 import pytest
 
-from piag_core import kernel_cache
+from piag_core.source_digest import source_digest
 
 KERNEL = """
 import numba
@@ -30,7 +30,7 @@ def run(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "user"))
 
     def run(x):
-        kernel_cache._source_digest.cache_clear()
+        source_digest.cache_clear()
         scale = importlib.import_module("cached_kernel").scale
         result = scale(x)
         del sys.modules["cached_kernel"], sys.modules["cached_factor"]
@@ -48,6 +48,17 @@ def test_a_change_in_a_neighbouring_file_compiles_the_kernel_again(run, tmp_path
     (tmp_path / "cached_factor.py").write_text("FACTOR = 3")
 
     assert [run(1), run(1)] == [(3, False), (3, True)]
+
+
+def test_a_change_in_a_named_package_compiles_the_kernel_again(run, tmp_path):
+    other = tmp_path / "other"
+    other.mkdir()
+    watching = f"import pathlib\n@lambda kernel: cached(kernel, pathlib.Path({str(other)!r}))"
+    (tmp_path / "cached_kernel.py").write_text(KERNEL.replace("@cached", watching))
+    run(1)
+    (other / "options.py").write_text("FAST = True")
+
+    assert [run(1), run(1)] == [(2, False), (2, True)]
 
 
 def test_a_damaged_file_is_replaced(run, tmp_path):

@@ -1,6 +1,7 @@
 """The ways in which functions are compiled, and how one kernel calls another."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -8,7 +9,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, sigutils
 from numba.core.ccallback import CFunc
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from piag_core.kernel_cache import cached
@@ -34,11 +35,16 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, fastmath=_FUSED, **options)(function))
 
 
+def inline_when_called(function: Callable[..., Any]) -> None:
+    """As `inlined`, for a function whose own module must not import Numba."""
+    register_jitable(forceinline=True, fastmath=_FUSED, **_OPTIONS)(function)
+
+
 def callback(function: Callable[..., None], signature: Any) -> Any:
     """Compile a function for kernels to `call`. They then need no version of their own for it."""
     options = {"fastmath": _FUSED, **_OPTIONS}
-    compiled = cached(CFunc(function, sigutils.normalize_signature(signature), {}, options))
-    compiled.compile()
+    compiled = CFunc(function, sigutils.normalize_signature(signature), {}, options)
+    cached(compiled, Path(__file__).parent).compile()
     return compiled
 
 

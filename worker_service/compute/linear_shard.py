@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from piag_core.arrays import Indices
+from piag_core.arrays import Indices, Vector
 from piag_core.data.dataset import Rows
 from piag_core.data.description import Description, TargetKind
 from piag_core.data.options import ReadOptions
-from piag_core.errors import PiagError
+from piag_core.errors import InputError, PiagError
+from piag_core.losses.base import Loss
 from piag_core.optim.exchange import Report, Request
 from piag_core.shard import Plan, Profile
 from worker_service.compute.blas import single_threaded_blas
@@ -64,6 +65,7 @@ class LinearShard:
             self._prepared = None
             rows, description = self._take_rows()
             dataset, folds = rows.encode(plan.schema), self._folds
+            _check_labels(dataset.targets, plan.loss_function, rows)
             del rows  # What the dataset does not share with them is not needed again.
             digests = digest_pieces(dataset, description.pieces) if plan.wants_digests else ()
             if folds is None:
@@ -88,3 +90,12 @@ class LinearShard:
             if rows.describe(target).fingerprint != description.fingerprint:
                 raise PiagError("the shard's data has changed since it was read; restart the job")
         return rows, description
+
+
+def _check_labels(targets: Vector, loss: Loss, rows: Rows) -> None:
+    taken = loss.takes(targets)
+    if not taken.all():
+        raise InputError(
+            f"{rows.locate(int(taken.argmin()))}: --loss {loss.name} needs {loss.label_rule}; "
+            "correct the label, or choose another loss"
+        )

@@ -5,7 +5,6 @@ from itertools import pairwise
 import numpy as np
 
 from piag_core.limits import MAX_HESSIAN_ORDER
-from piag_core.optim.losses import LOSSES
 from piag_core.shard import Plan
 from worker_service.compute.features import Features
 from worker_service.compute.hessian import weighted_gram
@@ -19,7 +18,7 @@ _CHUNK_COST = 2**22
 
 def lipschitz_constant(features: Features, terms: Terms, plan: Plan) -> float | None:
     """The loss's largest curvature, times an upper bound on the top eigenvalue of AᵀWA."""
-    curvature = LOSSES[plan.loss].max_curvature
+    curvature = plan.loss_function.max_curvature
     if curvature is None:
         return None
     order = len(features.columns) + plan.intercept

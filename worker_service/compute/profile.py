@@ -29,21 +29,23 @@ def build_profile(
     rise, fall = (
         harmless_directions(features, terms, plan) if plan.wants_directions else (None,) * 2
     )
+    loss, has_offsets = plan.loss_function, total and len(terms.offsets)
     return Profile(
         weight=total,
         columns=features.columns,
         mean=mean,
         variance=variance,
         target_mean=_target_sums(terms, plan) / (total or 1.0),
-        offset_mean=_offset_mean(terms, total, plan) if total and len(terms.offsets) else 0.0,
+        offset_mean=loss.mean_offset(terms.offsets, weights, total) if has_offsets else 0.0,
         min_weight=float(weights.min(where=weights > 0, initial=np.inf)) if total else 1.0,
         fold_weights=tuple(map(float, fold_weights)),
         hessian_cost=hessian_cost(features, plan),
         lipschitz=lipschitz_constant(features, terms, plan) if plan.wants_lipschitz else None,
-        offset_size=_offset_size(terms, total) if total and len(terms.offsets) else 0.0,
+        offset_size=_offset_size(terms, total) if has_offsets else 0.0,
         forms_products=True,
         may_rise=rise,
         may_fall=fall,
+        loss_parameters=plan.loss_parameters,
     )
 
 
@@ -64,14 +66,6 @@ def _target_sums(terms: Terms, plan: Plan) -> Vector:
     positions = class_positions(terms.targets, plan)
     sums = np.bincount(positions, terms.weights, max(2, plan.schema.n_outputs))
     return sums[-plan.schema.n_outputs :].astype(np.float64)
-
-
-def _offset_mean(terms: Terms, total: float, plan: Plan) -> float:
-    if plan.loss != "poisson":
-        return float(terms.weights @ terms.offsets / total)
-    offsets = np.where(terms.weights > 0, terms.offsets, -np.inf)
-    largest = offsets.max()
-    return float(largest + np.log(terms.weights @ np.exp(offsets - largest) / total))
 
 
 def _offset_size(terms: Terms, total: float) -> float:

@@ -23,6 +23,7 @@ class Terms(NamedTuple):
     scales: Vector
     """Factors on the rows' features; empty if there are none."""
     huber_delta: float
+    """The parameter of whichever loss, under the name that the first release gave it."""
 
 
 class Sweep(NamedTuple):

@@ -18,13 +18,14 @@ def build_terms(dataset: Dataset, features: Features, plan: Plan) -> Terms:
         weights = weights * np.array(plan.class_weights)[class_positions(dataset.targets, plan)]
     offsets = np.empty(0) if dataset.offsets is None else dataset.offsets
     scales = _inverse_norms(features, weights) if plan.normalize_rows else np.empty(0)
+    (parameter,) = plan.loss_function.parameters.values() or [0.0]
     return Terms(
         loss_address=compiled_loss(plan.loss).address,
         targets=_for_kernels(dataset.targets),
         weights=_for_kernels(weights),
         offsets=_for_kernels(offsets),
         scales=_for_kernels(scales),
-        huber_delta=float(plan.huber_delta),
+        huber_delta=float(parameter),
     )
 
 

@@ -64,6 +64,9 @@ class TableRows:
             ignored_options=ignored_by_all(self._files),
         )
 
+    def locate(self, row: int) -> str:
+        return self._labels.locate(row)
+
     def encode(self, schema: Schema) -> Dataset:
         labels = self._labels
         features = encode_grid(self._grid, schema)

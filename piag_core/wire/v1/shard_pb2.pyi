@@ -433,6 +433,31 @@ class Deal(_message.Message):
 Global___Deal: _TypeAlias = Deal  # noqa: Y015
 
 @_typing.final
+class LossParameter(_message.Message):
+    """A parameter of the loss."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Its option, with "_" for "-"."""
+    value: _builtins.float
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        value: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LossParameter: _TypeAlias = LossParameter  # noqa: Y015
+
+@_typing.final
 class Plan(_message.Message):
     """What the master has settled, for every shard alike. Answered by a Profile."""
 
@@ -450,6 +475,7 @@ class Plan(_message.Message):
     WANTS_DIRECTIONS_FIELD_NUMBER: _builtins.int
     WANTS_DIGESTS_FIELD_NUMBER: _builtins.int
     DEALS_FIELD_NUMBER: _builtins.int
+    LOSS_PARAMETERS_FIELD_NUMBER: _builtins.int
     loss: _builtins.str
     """A value of --loss."""
     huber_delta: _builtins.float
@@ -475,6 +501,12 @@ class Plan(_message.Message):
     def deals(self) -> _containers.RepeatedCompositeFieldContainer[Global___Deal]:
         """Empty if each shard deals its folds on its own."""
 
+    @_builtins.property
+    def loss_parameters(self) -> _containers.RepeatedCompositeFieldContainer[Global___LossParameter]:
+        """Those of the loss, but for `huber_delta`. A worker refuses a plan unless
+        they are the very ones that its own loss of that name has.
+        """
+
     def __init__(
         self,
         *,
@@ -490,10 +522,11 @@ class Plan(_message.Message):
         wants_directions: _builtins.bool = ...,
         wants_digests: _builtins.bool = ...,
         deals: _abc.Iterable[Global___Deal] | None = ...,
+        loss_parameters: _abc.Iterable[Global___LossParameter] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["schema", b"schema"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["class_weights", b"class_weights", "deals", b"deals", "folds", b"folds", "huber_delta", b"huber_delta", "intercept", b"intercept", "loss", b"loss", "normalize_rows", b"normalize_rows", "schema", b"schema", "seed", b"seed", "wants_digests", b"wants_digests", "wants_directions", b"wants_directions", "wants_lipschitz", b"wants_lipschitz"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["class_weights", b"class_weights", "deals", b"deals", "folds", b"folds", "huber_delta", b"huber_delta", "intercept", b"intercept", "loss", b"loss", "loss_parameters", b"loss_parameters", "normalize_rows", b"normalize_rows", "schema", b"schema", "seed", b"seed", "wants_digests", b"wants_digests", "wants_directions", b"wants_directions", "wants_lipschitz", b"wants_lipschitz"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -545,6 +578,7 @@ class Profile(_message.Message):
     MAY_RISE_FIELD_NUMBER: _builtins.int
     MAY_FALL_FIELD_NUMBER: _builtins.int
     DIGESTS_FIELD_NUMBER: _builtins.int
+    LOSS_PARAMETERS_FIELD_NUMBER: _builtins.int
     weight: _builtins.float
     """The sum of the row weights."""
     offset_mean: _builtins.float
@@ -595,6 +629,10 @@ class Profile(_message.Message):
     def digests(self) -> _containers.RepeatedCompositeFieldContainer[Global___Digest]:
         """One for each Piece of the Description."""
 
+    @_builtins.property
+    def loss_parameters(self) -> _containers.RepeatedCompositeFieldContainer[Global___LossParameter]:
+        """The Plan's, repeated. The master refuses a worker that has skipped them."""
+
     def __init__(
         self,
         *,
@@ -613,10 +651,11 @@ class Profile(_message.Message):
         may_rise: _array_pb2.Indices | None = ...,
         may_fall: _array_pb2.Indices | None = ...,
         digests: _abc.Iterable[Global___Digest] | None = ...,
+        loss_parameters: _abc.Iterable[Global___LossParameter] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "target_mean", b"target_mean", "variance", b"variance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "digests", b"digests", "fold_weights", b"fold_weights", "forms_products", b"forms_products", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "min_weight", b"min_weight", "offset_mean", b"offset_mean", "offset_size", b"offset_size", "target_mean", b"target_mean", "variance", b"variance", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "digests", b"digests", "fold_weights", b"fold_weights", "forms_products", b"forms_products", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "loss_parameters", b"loss_parameters", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "min_weight", b"min_weight", "offset_mean", b"offset_mean", "offset_size", b"offset_size", "target_mean", b"target_mean", "variance", b"variance", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__hessian_cost: _TypeAlias = _typing.Literal["hessian_cost"]  # noqa: Y015
     _WhichOneofArgType__hessian_cost: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost"]  # noqa: Y015

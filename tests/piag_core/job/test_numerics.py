@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from piag_core.errors import InputError
-from piag_core.optim.losses import LOSSES
+from piag_core.losses import LOSSES
 from tests.piag_core.job.fitting import Recorder, assert_optimal, fit, optimum, sample
 
 SOLVERS = {

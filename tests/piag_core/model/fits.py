@@ -5,7 +5,7 @@ import numpy as np
 from piag_core.data.schema import ColumnCoding, Schema
 from piag_core.job.result import Coefficients, Fit
 from piag_core.job.spec import JobSpec
-from piag_core.optim.losses import LOSSES
+from piag_core.losses import LOSSES
 from piag_core.optim.outcome import Certificate, Outcome
 
 OUTCOME = Outcome(

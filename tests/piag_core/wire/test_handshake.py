@@ -8,7 +8,7 @@ from master_service.status import JobStatus, ShardStatus
 from piag_core.data.description import ColumnDescription, Description, LabelCount
 from piag_core.data.options import ReadOptions
 from piag_core.data.schema import ColumnCoding, Schema
-from piag_core.shard import Plan, Profile
+from piag_core.shard import LossParameter, Plan, Profile
 from piag_core.wire import handshake
 from piag_core.wire.protocol import ProtocolError
 from piag_core.wire.records import write_record
@@ -51,7 +51,7 @@ def received(value):
     "kind",
     [
         *(Description, ColumnDescription, LabelCount, Schema, ColumnCoding, Plan, Profile),
-        *(JobStatus, ShardStatus),
+        *(LossParameter, JobStatus, ShardStatus),
     ],
 )
 def test_each_message_has_the_fields_of_its_dataclass(kind):
@@ -114,6 +114,24 @@ def test_a_profile_arrives_whole():
 def test_what_no_correct_peer_sends_is_refused(value, changes):
     with pytest.raises(ProtocolError):
         received(replace(value, **changes))
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"loss": "newer"}, "lacks the loss 'newer'; run the same release"),
+        ({"loss_parameters": (LossParameter("newer", 2.0),)}, r"parameters \['newer'\], and this"),
+    ],
+)
+def test_a_worker_names_the_loss_or_the_parameter_that_it_lacks(changes, cause):
+    with pytest.raises(ProtocolError, match=cause):
+        received(replace(PLAN, **changes))
+
+
+def test_a_worker_that_skips_a_parameter_is_refused():
+    plan = replace(PLAN, loss_parameters=(LossParameter("newer", 2.0),))
+    with pytest.raises(ProtocolError, match="the worker lacks a parameter of the squared-hinge"):
+        handshake.read_profile(sent(PROFILE), plan)
 
 
 def test_read_options_travel_without_their_defaults():

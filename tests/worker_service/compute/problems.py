@@ -9,8 +9,8 @@ from piag_core.data.dataset import Dataset, SparseRows
 from piag_core.data.description import Description
 from piag_core.data.options import ReadOptions
 from piag_core.data.schema import Schema
+from piag_core.losses import LOSSES
 from piag_core.optim.exchange import Request
-from piag_core.optim.losses import LOSSES
 from piag_core.shard import Plan
 from worker_service.compute.linear_shard import LinearShard
 

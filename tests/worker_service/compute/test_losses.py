@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from piag_core.optim.losses import LOSSES
+from piag_core.losses import LOSSES
 from tests.worker_service.compute.problems import (
     Problem,
     evaluate,

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
-from piag_core.optim.losses import LOSSES
+from piag_core.losses import LOSSES
 from tests.worker_service.compute.problems import (
     Problem,
     assert_matches,

@@ -3,7 +3,7 @@ import pytest
 
 from piag_core.errors import InputError
 from piag_core.limits import MAX_HESSIAN_ORDER
-from piag_core.optim.losses import LOSSES
+from piag_core.losses import LOSSES
 from tests.worker_service.compute.problems import random_problem
 
 pytestmark = pytest.mark.parametrize("layout", ["sparse", "dense", "fortran"])

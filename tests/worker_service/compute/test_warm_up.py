@@ -12,7 +12,7 @@ from piag_core.data.options import ReadOptions
 from piag_core.data.settle import settle
 from piag_core.data.sources import read_rows
 from piag_core.optim.exchange import Request
-from piag_core.optim.losses import LOSSES
+from piag_core.losses import LOSSES
 from piag_core.shard import Plan
 from worker_service.compute.linear_shard import LinearShard
 

@@ -1,0 +1,28 @@
+"""½(z − y)²."""
+
+import numpy as np
+
+from piag_core.arrays import Matrix, Vector
+from piag_core.losses.base import Loss
+
+
+class Squared(Loss):
+    name = "squared"
+    target = "real"
+    max_curvature = 1.0
+
+    @staticmethod
+    def kernel(
+        scores: Matrix, targets: Vector, _: float, values: Vector, curvatures: Matrix
+    ) -> None:
+        for row in range(len(targets)):
+            residual = scores[0, row] - targets[row]
+            values[row] = 0.5 * residual * residual
+            scores[0, row] = residual
+            curvatures[0, row] = 1.0
+
+    def start(self, target_mean: Vector) -> Vector:
+        return target_mean.copy()
+
+    def curvature(self, target_mean: Vector) -> Vector:
+        return np.ones_like(target_mean)
