@@ -16,7 +16,7 @@ _NUMBERED = re.compile(r"column\d+")
 
 
 @dataclass(frozen=True)
-class Layout:
+class Roles:
     """Positions in one file, counted from 0."""
 
     names: Sequence[str]
@@ -100,7 +100,7 @@ def numbered(count: int) -> list[str]:
     return [f"column{position + 1}" for position in range(count)]
 
 
-def layout_for_fit(file: TableFile, options: ReadOptions) -> Layout:
+def layout_for_fit(file: TableFile, options: ReadOptions) -> Roles:
     """The label is by default the last column that has no other use."""
     columns = _Names(file, file.header or numbered(file.n_columns - file.last_is_blank))
     ignored = {columns.require(reference, "ignore") for reference in options.ignore}
@@ -122,10 +122,10 @@ def layout_for_fit(file: TableFile, options: ReadOptions) -> Layout:
     for position in features:
         columns.named(columns.names[position])
     categorical = {columns.require(reference, "categorical") for reference in options.categorical}
-    return Layout(columns.names, tuple(features), frozenset(categorical), label, weight, offset)
+    return Roles(columns.names, tuple(features), frozenset(categorical), label, weight, offset)
 
 
-def layout_for_prediction(file: TableFile, schema: Schema, options: ReadOptions) -> Layout:
+def layout_for_prediction(file: TableFile, schema: Schema, options: ReadOptions) -> Roles:
     """The features in the model's order. The label and the weight may be absent."""
     header = file.header or ()
     by_name = has_names(schema) or any(coding.name in header for coding in schema.columns[:1])
@@ -159,7 +159,7 @@ def layout_for_prediction(file: TableFile, schema: Schema, options: ReadOptions)
     }
     if label is not None and any(isinstance(name, str) for name in schema.classes):
         categorical.add(label)
-    return Layout(
+    return Roles(
         columns.names, tuple(features), frozenset(categorical), label, find(options.weight), offset
     )
 
@@ -193,3 +193,7 @@ def _is_position(reference: str) -> bool:
     return (
         reference.isascii() and reference.isdigit() and len(reference) < 12 and int(reference) > 0
     )
+
+
+Layout = Roles
+"""Its name in the first release."""

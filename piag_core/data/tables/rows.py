@@ -17,7 +17,7 @@ from piag_core.data.slices import Part
 from piag_core.data.spelling import name_key, quote
 from piag_core.data.tables.coding import encode_grid
 from piag_core.data.tables.grid import Grid
-from piag_core.data.tables.layout import Layout, layout_for_fit
+from piag_core.data.tables.layout import Roles, layout_for_fit
 from piag_core.errors import InputError
 
 _ID_NAME = re.compile(r"(?i:(?:.*[\s_.-])?id|index|row|unnamed: 0)|.*[a-z](?:Id|ID)")
@@ -123,7 +123,7 @@ class TableRows:
         return distinct >= _ID_DISTINCT_SHARE * column.present
 
 
-def _aligned(file: TableFile, layout: Layout, first_file: TableFile, first: Layout) -> list[int]:
+def _aligned(file: TableFile, layout: Roles, first_file: TableFile, first: Roles) -> list[int]:
     """Where a file has the columns that are read from the first."""
     position_of = {name_key(layout.names[position]): position for position in layout.positions}
     wanted = [name_key(first.names[position]) for position in first.positions]
