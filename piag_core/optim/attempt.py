@@ -26,10 +26,10 @@ class Attempt:
         self._problem, self._progress = problem, method.progress
         self._steps_with_hessians = steps_with_hessians
         self.finish = _choose_finish(problem, method) if tol > 0 else None
-        pace = None if method.as_published else PATIENT
-        if pace and self.finish:
-            pace = impatient(problem.hessian_cost if steps_with_hessians else None)
-        self.auditor = Auditor(problem, tol, self._progress, pace, self.finish)
+        patience = None if method.as_published else PATIENT
+        if patience and self.finish:
+            patience = impatient(problem.hessian_cost if steps_with_hessians else None)
+        self.auditor = Auditor(problem, tol, self._progress, patience, self.finish)
         self._known: Audit | None = None
 
     def follow(self, earlier: "Attempt") -> None:

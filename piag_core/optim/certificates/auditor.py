@@ -16,7 +16,7 @@ from piag_core.optim.certificates.residual import (
     residual_gap,
 )
 from piag_core.optim.certificates.separation import suspect_ray
-from piag_core.optim.certificates.stagnation import Pace, Stagnation
+from piag_core.optim.certificates.stagnation import Patience, Stagnation
 from piag_core.optim.certificates.zero import Zero
 from piag_core.optim.outcome import Certificate, Status
 from piag_core.optim.problem import Problem
@@ -41,7 +41,7 @@ class Auditor:
         problem: Problem,
         tol: float,
         progress: Progress,
-        pace: Pace | None = None,
+        patience: Patience | None = None,
         finish: FinishName | None = None,
     ) -> None:
         self.first: Audit | None = None
@@ -66,7 +66,7 @@ class Auditor:
         self._finish_follows, self._finish_leads = finish is not None, False
         self._zero = Zero(problem)
         self._separated_below = problem.separated_below or -math.inf
-        self._stagnation = Stagnation(pace, progress, 3 * n_free * self._probes_help)
+        self._stagnation = Stagnation(patience, progress, 3 * n_free * self._probes_help)
         self._open_gap = math.inf
         """The latest audit's gap, were its free coordinates optimal, and `_open_residual` its."""
         self._open_residual = 0.0

@@ -13,7 +13,7 @@ _STEPS_A_PASS = 3
 
 
 @dataclass(frozen=True)
-class Pace:
+class Patience:
     """A method crawls once it has spent `passes` without either kind of progress."""
 
     passes: float
@@ -25,23 +25,23 @@ class Pace:
     """A long fit is allowed this share of its passes so far, if that is more."""
 
 
-PATIENT = Pace(300, objective=1e-4, evidence=0.5, growth=0.5)
+PATIENT = Patience(300, objective=1e-4, evidence=0.5, growth=0.5)
 """When nothing can take over."""
 
 
-def impatient(hessian_cost: float | None) -> Pace:
+def impatient(hessian_cost: float | None) -> Patience:
     """When a finish can take over. A method that steps without Hessians is given longer."""
     passes = 100 if hessian_cost is None else 20 + 2 * hessian_cost
-    return Pace(passes, objective=9.0, evidence=0.1)
+    return Patience(passes, objective=9.0, evidence=0.1)
 
 
 class Stagnation:
     """Watches the audits for a standstill, and for a crawl."""
 
-    def __init__(self, pace: Pace | None, progress: Progress, spare_audits: int) -> None:
-        """With no `pace`, any crawl will do. `spare_audits` may go to probes."""
+    def __init__(self, patience: Patience | None, progress: Progress, spare_audits: int) -> None:
+        """With no `patience`, any crawl will do. `spare_audits` may go to probes."""
         passes = _work(progress)
-        self._pace, self._began, self._spare = pace, passes, spare_audits
+        self._patience, self._began, self._spare = patience, passes, spare_audits
         self._milestone = (math.inf, math.inf)
         self._fruitless = 0
         self._marks = (math.inf, math.inf, math.inf)
@@ -52,7 +52,7 @@ class Stagnation:
         passes = _work(progress)
         standstill = self._stands_still(best, latest)
         return standstill or (
-            self._pace is not None and self._crawls(self._pace, best, gap, passes)
+            self._patience is not None and self._crawls(self._patience, best, gap, passes)
         )
 
     def _stands_still(self, best: Audit, latest: Audit) -> bool:
@@ -64,17 +64,19 @@ class Stagnation:
             self._fruitless += 1
         return self._fruitless > _FRUITLESS_AUDITS + self._spare
 
-    def _crawls(self, pace: Pace, best: Audit, gap: float, passes: float) -> bool:
+    def _crawls(self, patience: Patience, best: Audit, gap: float, passes: float) -> bool:
         objective, residual, marked_gap = self._marks
         if (
-            objective - best.objective > pace.objective * abs(best.objective)
-            or best.residual < pace.evidence * residual
-            or gap < pace.evidence * marked_gap
+            objective - best.objective > patience.objective * abs(best.objective)
+            or best.residual < patience.evidence * residual
+            or gap < patience.evidence * marked_gap
         ):
             self._marks = best.objective, min(best.residual, residual), min(gap, marked_gap)
             self._marked_at, self._audits = passes, 0
         self._audits += 1
-        allowed = max(pace.passes, pace.growth * (self._marked_at - self._began)) + self._spare
+        allowed = (
+            max(patience.passes, patience.growth * (self._marked_at - self._began)) + self._spare
+        )
         return self._audits > _LEAST_AUDITS and passes - self._marked_at > allowed
 
 

@@ -15,12 +15,14 @@ from piag_core.optim.penalties.elastic_net import ElasticNet
 
 _WORK = 2e10
 """Operations for the factorisations of one step: a few seconds. The next step carries on."""
+_AMPLIFIED = 100.0
+"""A pinned coordinate's slope carries the errors of all those that would move with it."""
 _MANY = 50
 """On a face with more coordinates, try to pin several at once."""
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Quadratic:
     """f near a point: loss + gradient·move + ½‖root·move‖²."""
 
     point: Vector
@@ -39,7 +41,7 @@ class Model:
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class Proposal:
     """A feasible point that lowers the model."""
 
     point: Vector
@@ -49,7 +51,7 @@ class Step:
     """The coordinates that are free to move, or may be; None unless this is the minimum."""
 
 
-def box_step(model: Model, terms: ElasticNet, tilt: Vector | float = 0.0) -> Step:
+def box_step(model: Quadratic, terms: ElasticNet, tilt: Vector | float = 0.0) -> Proposal:
     """Minimise the model plus `terms` plus tilt·x, from a point within the box."""
     walk = _Walk(model, terms, tilt)
     order = len(model.point)
@@ -63,17 +65,17 @@ def box_step(model: Model, terms: ElasticNet, tilt: Vector | float = 0.0) -> Ste
             # The same face twice means that only rounding is left to argue over.
             state = np.where(walk.loose, walk.side * np.inf, walk.move).tobytes()
             if state in seen or not walk.release(0.0):
-                if walk.release(model.slope_error) or state in seen:
+                if walk.release(_AMPLIFIED * model.slope_error) or state in seen:
                     face = Face(model.root, terms.l2, np.flatnonzero(walk.loose))
-                return Step(walk.point(), walk.fall, face)
+                return Proposal(walk.point(), walk.fall, face)
             seen.add(state)
-    return Step(walk.point(), walk.fall, None)
+    return Proposal(walk.point(), walk.fall, None)
 
 
 class _Walk:
     """Each coordinate is `loose` on one `side` of its kink, or else pinned to a kink or a bound."""
 
-    def __init__(self, model: Model, terms: ElasticNet, tilt: Vector | float) -> None:
+    def __init__(self, model: Quadratic, terms: ElasticNet, tilt: Vector | float) -> None:
         self._model, self._terms = model, terms
         x = self._origin = model.point
         self._pull = tilt + terms.l2 * x

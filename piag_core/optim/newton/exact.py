@@ -9,7 +9,7 @@ from piag_core.arrays import Matrix, Vector
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.exchange import Report, Request, Steps
 from piag_core.optim.methods.base import await_all, look_at
-from piag_core.optim.newton.box_step import Step
+from piag_core.optim.newton.box_step import Proposal
 from piag_core.optim.newton.dead_rows import DEAD, coordinates_of, dead_part, is_unopposed, revived
 from piag_core.optim.newton.face import Face
 from piag_core.optim.newton.finish import Finish
@@ -35,7 +35,7 @@ _MAX_LEAPS = 10
 class _Measured:
     audit: Audit
     root: Root
-    step: Step
+    step: Proposal
     gap: float = math.inf
     """Relative, by the model, with all that rounding could add."""
     is_polished: bool = False
@@ -68,7 +68,9 @@ class NewtonFinish(Finish):
             gap = math.inf  # What was seen on the way refutes it.
         if gap > auditor.tol and self.progress.steps >= last_step:
             return "max_steps"
-        if gap > auditor.tol and (face := closest.step.face) is not None:
+        face = closest.step.face
+        # A step that still promises a measurable fall was not stopped by the columns.
+        if gap > auditor.tol and face and (closest.is_polished or math.isinf(face.doubt(1.0))):
             self.nearly_dependent = (self._design_face(face) or face).nearly_dependent()
         return auditor.rule(audit, gap)
 
@@ -143,7 +145,7 @@ class NewtonFinish(Finish):
             measured = self._judged(audit, root, step)
         return replace(measured, is_faint=True)
 
-    def _judged(self, audit: Audit, root: Root, step: Step) -> _Measured:
+    def _judged(self, audit: Audit, root: Root, step: Proposal) -> _Measured:
         if step.face is None or not audit.objective > step.fall:
             return _Measured(audit, root, step)
         doubt = step.face.doubt(self.roundoff.slope_error(audit.loss)) + audit.blur

@@ -9,7 +9,7 @@ from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.exchange import Steps
 from piag_core.optim.methods.base import await_all
-from piag_core.optim.newton.box_step import Model, Step
+from piag_core.optim.newton.box_step import Proposal, Quadratic
 from piag_core.optim.newton.root import Root
 from piag_core.optim.newton.tied_step import newton_step
 from piag_core.optim.outcome import Status
@@ -20,6 +20,8 @@ _MAX_TRIALS = 40
 _SUFFICIENT_DECREASE = 1e-4
 _UNDERSHOT = 1.15
 """A step that gains this many times its forecast is stretched. On an exponential it gains 1.26."""
+_OVERSHOT = 0.25
+"""One that gains less is shortened, or it would go from side to side of a kink for ever."""
 _PROBE_TURNS = 3
 """For each free coordinate, at the end."""
 
@@ -41,15 +43,15 @@ class Finish(ABC):
     def run(self, start: Audit, last_step: int) -> Steps[Status]:
         """Step until the auditor has a proof, or can be told how near the optimum seems."""
 
-    def step(self, audit: Audit, root: Root) -> Step:
+    def step(self, audit: Audit, root: Root) -> Proposal:
         if not np.isfinite(root.matrix).all():
-            return Step(audit.point, 0.0, None)
+            return Proposal(audit.point, 0.0, None)
         slope_error = self.roundoff.slope_error(audit.loss)
-        model = Model(audit.point, audit.loss, audit.gradient, root, slope_error)
+        model = Quadratic(audit.point, audit.loss, audit.gradient, root, slope_error)
         return newton_step(model, self.problem.penalty, self.outline)
 
-    def search(self, origin: Audit, step: Step) -> Steps[Audit | None]:
-        """Backtrack, or stretch a step that falls short. None if there is no way down."""
+    def search(self, origin: Audit, step: Proposal) -> Steps[Audit | None]:
+        """Find a good length for the step. None if there is no way down."""
         move = step.point - origin.point
         if not (np.isfinite(move).all() and move.any()):
             return None
@@ -68,12 +70,17 @@ class Finish(ABC):
             length /= 4
         else:
             return None
-        stretch = length == 1 and gain > _UNDERSHOT * step.fall + origin.noise
-        while stretch and not self.auditor.verdict:
-            length *= 2
-            further = yield from self.audit(self.problem.feasible(origin.point + length * move))
-            if stretch := further.is_below(trial):
-                trial = further
+        factor = 1.0
+        if length == 1 and gain > _UNDERSHOT * step.fall + origin.noise:
+            factor = 2.0
+        elif gain < _OVERSHOT * length * step.fall - origin.noise:
+            factor = 0.5
+        while factor != 1 and not self.auditor.verdict:
+            length *= factor
+            other = yield from self.audit(self.problem.feasible(origin.point + length * move))
+            if not other.is_below(trial):
+                break
+            trial = other
         yield from self.probe(1)
         return trial
 

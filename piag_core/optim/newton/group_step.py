@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from piag_core.arrays import Indices, Matrix, Vector
-from piag_core.optim.newton.box_step import Model, Step, box_step
+from piag_core.optim.newton.box_step import Proposal, Quadratic, box_step
 from piag_core.optim.newton.root import Root
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
@@ -24,7 +24,7 @@ _POLISHED = 1e-3
 """So is one that promises this share of the rounding of the objective."""
 
 
-def group_step(model: Model, penalty: Penalty, terms: ElasticNet, tie: Tie) -> Step:
+def group_step(model: Quadratic, penalty: Penalty, terms: ElasticNet, tie: Tie) -> Proposal:
     assert tie.group is not None
     groups = [np.flatnonzero(tie.group == number) for number in range(tie.group.max() + 1)]
     origin, at_origin = model.point, penalty.value(model.point)
@@ -45,12 +45,12 @@ def group_step(model: Model, penalty: Penalty, terms: ElasticNet, tie: Tie) -> S
         if step.fall <= _SETTLED * promised + _POLISHED * noise:
             face = step.face
             break
-    return Step(x, promised, face)
+    return Proposal(x, promised, face)
 
 
 def _smooth_step(
-    model: Model, x: Vector, terms: ElasticNet, weights: Vector, groups: list[Indices]
-) -> Step:
+    model: Quadratic, x: Vector, terms: ElasticNet, weights: Vector, groups: list[Indices]
+) -> Proposal:
     """A Newton step from x, in which the groups at zero stay there."""
     lower, upper, tilt = terms.lower.copy(), terms.upper.copy(), np.zeros_like(x)
     rows: list[Matrix] = [model.root.matrix]

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from piag_core.arrays import Matrix, Vector
-from piag_core.optim.newton.box_step import Model, Step, box_step
+from piag_core.optim.newton.box_step import Proposal, Quadratic, box_step
+from piag_core.optim.newton.face import Face
 from piag_core.optim.newton.group_step import group_step
 from piag_core.optim.newton.root import Root
 from piag_core.optim.penalties.base import Penalty
@@ -21,7 +22,7 @@ _FIRST_REACH = 0.05
 """Near the optimum, the going price is about this close."""
 
 
-def newton_step(model: Model, penalty: Penalty, outline: Outline) -> Step:
+def newton_step(model: Quadratic, penalty: Penalty, outline: Outline) -> Proposal:
     if outline.tie is None:
         return box_step(model, outline.terms)
     if outline.tie.kind == "groups":
@@ -31,22 +32,22 @@ def newton_step(model: Model, penalty: Penalty, outline: Outline) -> Step:
 
 def step_by_matrix(
     point: Vector, gradient: Vector, matrix: Matrix, penalty: Penalty, outline: Outline
-) -> Step:
+) -> Proposal:
     """The same for a model that is known by its damped Hessian, and not by its value."""
     try:
         root = Root(np.asarray(np.linalg.cholesky(matrix).T, np.float64), np.sqrt(np.diag(matrix)))
     except np.linalg.LinAlgError:
-        return Step(point, 0.0, None)
+        return Proposal(point, 0.0, None)
     size = float(np.abs(gradient) @ np.abs(point) + np.square(gradient / root.sizes).sum())
     if not math.isfinite(size):
-        return Step(point, 0.0, None)
-    return newton_step(Model(point, size, gradient, root, 0.0), penalty, outline)
+        return Proposal(point, 0.0, None)
+    return newton_step(Quadratic(point, size, gradient, root, 0.0), penalty, outline)
 
 
-def _priced_step(model: Model, terms: ElasticNet, tie: Tie) -> Step:
+def _priced_step(model: Quadratic, terms: ElasticNet, tie: Tie) -> Proposal:
     """Put a price on the constraint, and find the one at which it is just met."""
     unit = max(model.loss, 1e-200) * math.exp(-_PRICE_RANGE)
-    steps: dict[float, Step] = {}
+    steps: dict[float, Proposal] = {}
 
     def excess_at(level: float) -> float:
         """The price is linear in `level` near zero, and exponential further off."""
@@ -73,18 +74,20 @@ def _priced_step(model: Model, terms: ElasticNet, tie: Tie) -> Step:
         point = steps[under].point + share * (steps[over].point - steps[under].point)
         point = np.clip(point, terms.lower, terms.upper)
     if under is None or (over is None and tie.kind == "sum" and excess_at(under) < 0):
-        return Step(model.point, 0.0, None)
+        return Proposal(model.point, 0.0, None)
     fall = terms.value(model.point) - terms.value(point) - model.rise(point - model.point)
-    return Step(point, max(fall, 0.0), step.face)
+    # The price is rounded too, so there is no telling that a pinned coordinate should stay so.
+    face = step.face and Face(model.root, terms.l2, np.flatnonzero(terms.lower < terms.upper))
+    return Proposal(point, max(fall, 0.0), face)
 
 
-def _going_price(model: Model, terms: ElasticNet, tie: Tie) -> float:
+def _going_price(model: Quadratic, terms: ElasticNet, tie: Tie) -> float:
     """The price if the model's own point were optimal: its outward slope there."""
     x = np.where(tie.weights > 0, model.point, 0.0)
     return -float(model.gradient @ x + terms.l1 @ np.abs(x) + (terms.l2 * x) @ x)
 
 
-def _step_at(price: float, model: Model, terms: ElasticNet, tie: Tie) -> Step:
+def _step_at(price: float, model: Quadratic, terms: ElasticNet, tie: Tie) -> Proposal:
     if tie.kind == "sum":
         return box_step(model, terms, price * tie.weights)
     if tie.kind == "l1":

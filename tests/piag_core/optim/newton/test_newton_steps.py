@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from piag_core.optim.newton.box_step import Model
+from piag_core.optim.newton.box_step import Quadratic
 from piag_core.optim.newton.root import Root, measure_root
 from piag_core.optim.newton.tied_step import newton_step
 from piag_core.optim.penalties.constraints import L1Ball, L2Ball, Simplex
@@ -76,7 +76,9 @@ def test_a_step_lands_on_the_minimum_and_knows_its_fall(kind, n_rows, seed):
 
     start = penalty.prox(random.normal(size=8), 0.1)
     root = Root(rows, np.linalg.norm(rows, axis=0))
-    model = Model(start, value(start) - penalty.value(start), (rows @ start - y) @ rows, root, 0.0)
+    model = Quadratic(
+        start, value(start) - penalty.value(start), (rows @ start - y) @ rows, root, 0.0
+    )
     step = newton_step(model, penalty, penalty.outline())
 
     x = cp.Variable(8)
