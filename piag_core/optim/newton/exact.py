@@ -139,8 +139,9 @@ class NewtonFinish(Finish):
         if not (self.problem.exponential and face and face.is_faint(levels)):
             return measured
         self._design = self._design or (yield from self._root(self.problem.origin))
-        doubt = face.doubt(self.roundoff.slope_error(audit.loss))
-        if doubt > _POLISH * audit.objective:
+        # Reviving rows could hide a real slope, so it waits until only doubt is in the way.
+        is_spent = measured.is_polished and measured.step.fall <= _LEVEL * audit.objective
+        if is_spent and measured.gap > self.auditor.tol:
             step = self.step(audit, revived(root, self._design, audit.objective))
             measured = self._judged(audit, root, step)
         return replace(measured, is_faint=True)
