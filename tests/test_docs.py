@@ -10,18 +10,22 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- tested by (\S+).*?-->\n+)?^```(\w*)\n((?s:.*?))^```", re.MULTILINE)
 
-pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+def pages(checkout):
+    return [checkout / "README.md", *sorted((checkout / "docs").glob("*.md"))]
 
 
-def scripts(page):
+pytestmark = pytest.mark.parametrize("page", pages(ROOT), ids=lambda page: page.name)
+
+
+def scripts(page, checkout):
     """Each shell block alone, and each run of Python blocks as one program with those before."""
     program, pending = "", False
     for tested_by, language, code in BLOCK.findall(page.read_text()):
         if tested_by:
-            assert (ROOT / tested_by.split("::")[0]).exists()
+            assert (checkout / tested_by.split("::")[0]).exists()
         elif language == "python":
             program, pending = program + code, True
         elif language == "sh":
@@ -33,15 +37,19 @@ def scripts(page):
         yield [sys.executable, "-c", program]
 
 
-def test_the_examples_run(page, tmp_path):
+def assert_examples_run(commands, folder, environment):
     data = shutil.ignore_patterns("*.py", "__pycache__")
-    shutil.copytree(ROOT / "piag" / "datasets", tmp_path / "piag" / "datasets", ignore=data)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    for command in scripts(page):
+    shutil.copytree(ROOT / "piag" / "datasets", folder / "piag" / "datasets", ignore=data)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
+    for command in commands:
         done = subprocess.run(
-            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+            command, cwd=folder, env=environment | {"PATH": path}, capture_output=True, text=True
         )
         assert done.returncode == 0, f"{command[-1]}\n{done.stdout}\n{done.stderr}"
+
+
+def test_the_examples_run(page, tmp_path):
+    assert_examples_run(scripts(page, ROOT), tmp_path, os.environ)
 
 
 def test_the_links_lead_to_files(page):
