@@ -4,7 +4,7 @@ PACKAGES := piag piag_core master_service worker_service
 RUNTIME := .venv/.runtime
 ENV := .venv/.development
 
-.PHONY: help demo test test-install test-soak lint format protos
+.PHONY: help demo test test-install test-released test-soak lint format protos
 .DEFAULT_GOAL := help
 
 help: ## List these targets
@@ -19,6 +19,9 @@ test: $(ENV) ## Run the tests; PIAG_TEST_DATA=FOLDER adds those on the reference
 
 test-install: $(ENV) ## Install from a wheel and from git into new environments, and fit there
 	$(BIN)/pytest -m install tests/test_install.py
+
+test-released: $(ENV) ## Check that the manual, files, services and names of each release still work
+	$(BIN)/pytest -m released tests/released
 
 test-soak: $(ENV) ## Run the long fault schedules and endurance tests
 	$(BIN)/pytest --numprocesses 2 -m soak
