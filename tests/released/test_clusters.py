@@ -19,8 +19,8 @@ pytestmark = pytest.mark.released
 L1, L2, DELTA = 0.01, 0.001, 0.3
 PENALTY = ("--l1", L1, "--l2", L2)
 CROSS_VALIDATION = ("--path", 4, "--cv", 3, "--seed", 7, "--l2", L2)
-UNDER_TODAYS_MASTER = ["today:release,release", "today:release,today"]
-MIXES = [*UNDER_TODAYS_MASTER, "release:today,today", "release:today,release"]
+UNDER_TODAYS_MASTER = ["today:release+release", "today:release+today"]
+MIXES = [*UNDER_TODAYS_MASTER, "release:today+today", "release:today+release"]
 """The master's version, and then each worker's."""
 
 
@@ -28,7 +28,7 @@ MIXES = [*UNDER_TODAYS_MASTER, "release:today,today", "release:today,release"]
 def fit(piag, release, samples):
     def fit(mix, data, *job):
         versions = {"today": TODAY, "release": release}
-        master, *workers = (versions[name] for name in mix.replace(":", ",").split(","))
+        master, *workers = (versions[name] for name in mix.replace(":", "+").split("+"))
         return Cluster(piag, master, workers, samples / data, job).result()
 
     return fit
