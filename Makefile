@@ -21,7 +21,7 @@ test-install: $(ENV) ## Install from a wheel and from git into new environments,
 	$(BIN)/pytest -m install tests/test_install.py
 
 test-released: $(ENV) ## Check that the manual, files, services and names of each release still work
-	$(BIN)/pytest -m released tests/released
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m released tests/released
 
 test-soak: $(ENV) ## Run the long fault schedules and endurance tests
 	$(BIN)/pytest --numprocesses 2 -m soak

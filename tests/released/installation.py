@@ -1,5 +1,6 @@
 """Installing a commit of this repository in an environment of its own."""
 
+import fcntl
 import shutil
 import subprocess
 import sys
@@ -37,6 +38,14 @@ def check_out(commit, repository=ROOT, home=HOME):
 
 def install(commit):
     """The commit as pip installs it, over the third-party packages of the running environment."""
+    HOME.mkdir(exist_ok=True)
+    # Each of pytest's processes asks for the release, and only the first may build it.
+    with (HOME / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        return _install(commit)
+
+
+def _install(commit):
     checkout, environment = check_out(commit), HOME / commit / "environment"
     release = Version(commit, environment / "bin" / "python", checkout)
     # An environment holds absolute paths, so it does not survive a move or another Python.
