@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from master_service.progress import Progress
 from master_service.roster import Roster
-from piag_core.coordination.coordinator import Coordinator
+from piag_core.coordination.coordinator import Coordinator, T
 from piag_core.coordination.deadline import Deadline, Halt
 from piag_core.data.description import Description
 from piag_core.data.schema import Schema
@@ -17,7 +17,7 @@ from piag_core.job.result import Fit, Snapshot
 from piag_core.optim.events import Observer
 from piag_core.shard import Plan
 
-__all__ = ["Driver", "Halt"]
+__all__ = ["Driver", "Halt", "T"]  # The first release defined all three here.
 
 _REMINDER_SECONDS = 15
 

@@ -23,7 +23,7 @@ _MAX_CURVATURES = 2**21
 
 
 @dataclass(frozen=True, eq=False)
-class SecondOrder:
+class _SecondOrder:
     """What is wanted beyond the gradient."""
 
     entries: Indices | None = None
@@ -66,8 +66,14 @@ class Objective:
         self._parts = list(pairwise(features.boundaries(parts)))
         self._pool = ThreadPoolExecutor(max(1, parts - 1), thread_name_prefix="piag-rows")
 
-    def evaluate(self, terms: Terms, point: Vector, wanted: SecondOrder) -> Derivatives:
-        """Where anything overflows, the loss is +inf and the derivatives are zeros."""
+    def evaluate(
+        self, terms: Terms, point: Vector, hessian: Indices | None, directions: Matrix | None = None
+    ) -> Derivatives:
+        """`hessian` lists the entries of the point for which that is wanted.
+
+        Where anything overflows, the loss is +inf and the derivatives are zeros.
+        """
+        wanted = _SecondOrder(hessian, directions)
         with np.errstate(all="ignore"):
             others = [
                 self._pool.submit(self._sum_part, terms, point, wanted, *part)
@@ -84,7 +90,7 @@ class Objective:
         return total
 
     def _sum_part(
-        self, terms: Terms, point: Vector, wanted: SecondOrder, first: int, last: int
+        self, terms: Terms, point: Vector, wanted: _SecondOrder, first: int, last: int
     ) -> Derivatives:
         step = max(1, _MAX_CURVATURES // self._plan.schema.n_outputs if wanted else last - first)
         with (
@@ -97,7 +103,7 @@ class Objective:
         return total
 
     def _sum_rows(
-        self, terms: Terms, point: Vector, wanted: SecondOrder, first: int, last: int
+        self, terms: Terms, point: Vector, wanted: _SecondOrder, first: int, last: int
     ) -> Derivatives:
         features, n_outputs = self._features, self._plan.schema.n_outputs
         n_columns, block_rows = len(features.columns), features.block_rows

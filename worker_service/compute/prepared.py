@@ -11,7 +11,7 @@ from piag_core.shard import Plan
 from worker_service.compute.folds import planned_folds
 from worker_service.compute.jit import read_only
 from worker_service.compute.layout import arrange
-from worker_service.compute.objective import Objective, SecondOrder
+from worker_service.compute.objective import Objective
 from worker_service.compute.profile import build_profile
 from worker_service.compute.sweep import Terms
 from worker_service.compute.terms import build_terms
@@ -34,8 +34,8 @@ class PreparedRows:
     def evaluate(self, request: Request) -> Report:
         self._check(request)
         point = np.require(request.point, np.float64, ["C", "A"])
-        wanted = SecondOrder(self._entries(request), request.directions)
-        total = self._objective.evaluate(self._select(request), point, wanted)
+        terms, entries = self._select(request), self._entries(request)
+        total = self._objective.evaluate(terms, point, entries, request.directions)
         return Report(request.shard, request.step, ticket=request.ticket, **vars(total))
 
     def _check(self, request: Request) -> None:
