@@ -67,7 +67,7 @@ async def _start(
     server = grpc.aio.server(
         handlers=[workers.handler()],
         interceptors=[TokenGate(value, refusals) for _, value in channels.token_metadata(options)],
-        options=channels.server_settings(options),
+        options=channels.server_settings(options, workers.shards),
     )
     operator_pb2_grpc.add_OperatorServiceServicer_to_server(operators, server)
     checks = health.aio.HealthServicer()

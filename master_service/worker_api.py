@@ -31,6 +31,7 @@ class WorkerApi:
     def __init__(
         self, roster: Roster, reading: ReadOptions, target: TargetKind, refusals: Counter[str]
     ) -> None:
+        self.shards = roster.expected
         self._roster = roster
         self._refusals = refusals
         greeting = JoinResponse()

@@ -8,10 +8,13 @@ import grpc
 
 from piag_core import limits
 from piag_core.errors import InputError
+from piag_core.wire.descriptors import room_for_connections
 from piag_core.wire.options import DialOptions, ListenOptions, read_secret
 
 TOKEN_HEADER = "authorization"
 _MAX_MILLISECONDS = 2**31 - 1
+_LEAST_CONNECT_SECONDS = 5
+"""However short --keepalive is, a TLS handshake on a busy machine gets this long."""
 _TIMED_OUT = re.compile("timeout|timed out|unreachable|no route", re.IGNORECASE)
 _TLS_FAILURE = re.compile("handshake|certificate|verification", re.IGNORECASE)
 
@@ -22,7 +25,7 @@ def dial(options: DialOptions) -> grpc.Channel:
         *_shared_settings(options.keepalive),
         ("grpc.use_local_subchannel_pool", 1),
         # In spite of its name, this is the time that one attempt to connect may take.
-        ("grpc.min_reconnect_backoff_ms", _milliseconds(max(2 * options.keepalive, 5))),
+        ("grpc.min_reconnect_backoff_ms", _time_to_connect(options.keepalive)),
         ("grpc.enable_retries", 0),
         ("grpc.service_config_disable_resolution", 1),
         ("grpc.enable_http_proxy", int(not options.address.is_loopback)),
@@ -58,13 +61,18 @@ def explain(error: grpc.RpcError, options: DialOptions) -> str:
     return f"the connection failed; the master may require {wanted} ({cause})"
 
 
-def server_settings(options: ListenOptions) -> list[tuple[str, object]]:
+def server_settings(options: ListenOptions, workers: int = 0) -> list[tuple[str, object]]:
+    """However few descriptors there are, this many workers and one operator are let in."""
     return [
         *_shared_settings(options.keepalive),
         # By default a second master would share the port, and take some of the workers.
         ("grpc.so_reuseport", 0),
         # Workers choose their own --keepalive, and are not to be dropped for it.
         ("grpc.http2.max_ping_strikes", 0),
+        ("grpc.max_allowed_incoming_connections", max(room_for_connections(), workers + 1)),
+        # A connection that says nothing, or makes no call, must give its place back.
+        ("grpc.server_handshake_timeout_ms", _time_to_connect(options.keepalive)),
+        ("grpc.max_connection_idle_ms", _time_to_connect(options.keepalive)),
     ]
 
 
@@ -88,6 +96,10 @@ def _shared_settings(keepalive: float) -> list[tuple[str, object]]:
         ("grpc.http2.ping_timeout_ms", _milliseconds(2 * keepalive)),
         ("grpc.http2.max_pings_without_data", 0),
     ]
+
+
+def _time_to_connect(keepalive: float) -> int:
+    return _milliseconds(max(2 * keepalive, _LEAST_CONNECT_SECONDS))
 
 
 def _milliseconds(seconds: float) -> int:
