@@ -28,6 +28,7 @@ from piag_core.job.result import Fit
 from piag_core.model import Model, load_model
 from piag_core.optim.events import Observer
 from piag_core.wire.address import Address
+from piag_core.wire.fragments import fragment_seconds
 from piag_core.wire.options import ListenOptions, MetricsOptions
 
 _INTERRUPTED = "The job was stopped before it had ended."
@@ -92,7 +93,8 @@ class Master:
             self._driver = Driver(job, self._roster, self._progress, self._recovery.deadline)
             if self._earlier:
                 self._progress.count_from((self._earlier.snapshot or self._earlier.fit).outcome)
-            workers = WorkerApi(self._roster, job.spec.reading, job.target, refusals)
+            seconds = fragment_seconds(self._listen.keepalive)
+            workers = WorkerApi(self._roster, job.spec.reading, job.target, refusals, seconds)
             operators = OperatorApi(self.status, lambda: self.fit)
             self.address = stack.enter_context(serve(self._listen, workers, operators, refusals))
             stack.callback(self._roster.disconnect)

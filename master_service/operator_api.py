@@ -9,11 +9,9 @@ import grpc
 from master_service.status import JobStatus
 from piag_core.job.result import Fit
 from piag_core.model import Model
+from piag_core.wire.protocol import MODEL_CHUNK_BYTES
 from piag_core.wire.records import write_record
 from piag_core.wire.v1 import operator_pb2, operator_pb2_grpc
-
-_CHUNK_BYTES = 2**20
-"""Well under the 4 MB that a client accepts by default."""
 
 
 class OperatorApi(operator_pb2_grpc.OperatorServiceServicer):
@@ -37,5 +35,5 @@ class OperatorApi(operator_pb2_grpc.OperatorServiceServicer):
             context.set_details(f"there is no model: the job's state is {self._status().state}")
             return
         document = await asyncio.to_thread(Model(fit).to_bytes)
-        for start in range(0, len(document), _CHUNK_BYTES):
-            yield operator_pb2.GetModelResponse(chunk=document[start : start + _CHUNK_BYTES])
+        for start in range(0, len(document), MODEL_CHUNK_BYTES):
+            yield operator_pb2.GetModelResponse(chunk=document[start : start + MODEL_CHUNK_BYTES])

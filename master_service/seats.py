@@ -12,6 +12,8 @@ from master_service.tallies import ShardTally
 from piag_core.data.description import Description
 from piag_core.optim.exchange import Request
 from piag_core.shard import Profile
+from piag_core.wire.fragments import Cutter, Joiner
+from piag_core.wire.v1.worker_pb2 import JoinResponse
 
 
 class Refusal(Exception):
@@ -39,6 +41,8 @@ class Link:
     """It has sent its profile, and can be asked for gradients."""
     asked: Request | None = None
     asked_at: float = 0.0
+    cutter: Cutter = field(default_factory=lambda: Cutter(JoinResponse))
+    joiner: Joiner = field(default_factory=Joiner)
 
 
 @dataclass(eq=False)
@@ -74,7 +78,7 @@ class Seat:
 
     def send(self, link: Link, message: bytes) -> None:
         self.tally.bytes_sent += len(message)
-        link.post(message)
+        link.post(link.cutter.begin(message))
 
     def open(self, request: Request, message: bytes) -> None:
         """Keep `request` until it is answered, for whichever link holds the seat."""

@@ -17,10 +17,11 @@ from piag_core.wire.handshake import read_description, read_profile, write_descr
 from piag_core.wire.protocol import ProtocolError, require
 from piag_core.wire.records import parse
 from piag_core.wire.steps import read_report
-from piag_core.wire.v1.worker_pb2 import JoinRequest, JoinResponse
+from piag_core.wire.v1.worker_pb2 import JoinRequest, JoinResponse, Receipt
 
 _HELLO_SECONDS = 30
 _MAX_INSTANCE = 64
+_RECEIPT = JoinResponse(receipt=Receipt()).SerializeToString()
 
 log = logging.getLogger(__name__)
 
@@ -29,13 +30,20 @@ class WorkerApi:
     """Takes and gives raw bytes, so that they are counted, and encoded off the event loop."""
 
     def __init__(
-        self, roster: Roster, reading: ReadOptions, target: TargetKind, refusals: Counter[str]
+        self,
+        roster: Roster,
+        reading: ReadOptions,
+        target: TargetKind,
+        refusals: Counter[str],
+        fragment_seconds: float = 0.0,
     ) -> None:
+        self._fragment_seconds = fragment_seconds
         self.shards = roster.expected
         self._roster = roster
         self._refusals = refusals
         greeting = JoinResponse()
         write_describe(reading, target, greeting.describe)
+        greeting.describe.abilities.fragment_seconds = fragment_seconds
         self._greeting = greeting.SerializeToString()
 
     def handler(self) -> grpc.GenericRpcHandler:
@@ -103,12 +111,24 @@ class WorkerApi:
             )
         require(protocol.SHARD_NAME.fullmatch(hello.shard), protocol.SHARD_NAME_RULE)
         require(0 < len(hello.instance) <= _MAX_INSTANCE, "the instance is empty or too long")
-        return Link(hello.shard, hello.instance, peer, post)
+        link = Link(hello.shard, hello.instance, peer, post)
+        link.cutter.agree(self._fragment_seconds, hello.abilities.fragment_seconds)
+        return link
 
     def _receive(self, seat: Seat, link: Link, data: bytes) -> None:
-        roster = self._roster
         seat.tally.bytes_received += len(data)
         message = parse(JoinRequest, data)
+        if message.HasField("receipt"):
+            link.post(link.cutter.proceed())
+        elif not message.HasField("fragment"):
+            self._hear(seat, link, message)
+        elif whole := link.joiner.add(message.fragment):
+            self._hear(seat, link, parse(JoinRequest, whole))
+        else:
+            link.post(_RECEIPT)
+
+    def _hear(self, seat: Seat, link: Link, message: JoinRequest) -> None:
+        roster = self._roster
         body = message.WhichOneof("body")
         if body == "report":
             report = read_report(message.report, link.asked)

@@ -6,19 +6,18 @@ import random
 import secrets
 import threading
 import time
-from queue import SimpleQueue
 
 import grpc
 
 from piag_core.errors import InputError, PiagError
 from piag_core.shard import Shard
 from piag_core.wire import protocol
-from piag_core.wire.channels import dial, explain, token_metadata
+from piag_core.wire.channels import dial, explain
 from piag_core.wire.options import DialOptions
-from piag_core.wire.records import parse
-from piag_core.wire.v1.worker_pb2 import Exit, Hello, JoinRequest, JoinResponse
+from piag_core.wire.v1.worker_pb2 import Exit, Hello
 from worker_service.options import Pace
 from worker_service.session import Activity, Pacer, Session
+from worker_service.stream import Stream
 
 _FIRST_PAUSE_SECONDS = 0.05
 _LONGEST_PAUSE_SECONDS = 3.0
@@ -95,31 +94,23 @@ class Worker:
         hello = Hello(
             protocol_version=protocol.PROTOCOL_VERSION, shard=self.name, instance=self._instance
         )
-        outbox: SimpleQueue[bytes | None] = SimpleQueue()
-        outbox.put(JoinRequest(hello=hello).SerializeToString())
         with dial(self._master) as channel:
-            join: grpc.StreamStreamMultiCallable[bytes, bytes] = channel.stream_stream(
-                f"/{protocol.WORKER_SERVICE}/Join"
-            )
-            self._call = call = join(iter(outbox.get, None), metadata=token_metadata(self._master))
+            stream = Stream(channel, self._master, hello, activity)
+            self._call = stream.call
             if self._stopping.is_set():
-                call.cancel()
+                stream.call.cancel()
             try:
-                for data in call:
-                    activity.bytes_received += len(data)
-                    message = parse(JoinResponse, data)
+                for message in stream:
                     if message.HasField("exit"):
                         return message.exit
                     if not activity.connected:
                         activity.connected, activity.finished = True, False
                         activity.connections += 1
                         log.info("shard %s has joined %s", self.name, self._master.master)
-                    reply = session.answer(message).SerializeToString()
-                    activity.bytes_sent += len(reply)
-                    outbox.put(reply)
+                    stream.send(session.answer(message))
             finally:
                 activity.connected, self._call = False, None
-                outbox.put(None)
+                stream.close()
         raise protocol.ProtocolError("the stream ended without Exit")
 
 

@@ -19,6 +19,7 @@ from piag_core.model import Model
 from piag_core.options import option
 from piag_core.wire.channels import dial, explain, token_metadata
 from piag_core.wire.options import DialOptions
+from piag_core.wire.protocol import MODEL_WINDOW_BYTES
 from piag_core.wire.records import read_record
 from piag_core.wire.v1.operator_pb2 import GetModelRequest, GetStatusRequest
 from piag_core.wire.v1.operator_pb2_grpc import OperatorServiceStub
@@ -66,7 +67,7 @@ def fetch_status(options: DialOptions) -> JobStatus:
 
 
 def fetch_model(options: DialOptions) -> Model:
-    with dial(options) as channel:
+    with dial(options, window=MODEL_WINDOW_BYTES) as channel:
         stub = OperatorServiceStub(channel)
         try:
             pieces = stub.GetModel(GetModelRequest(), metadata=token_metadata(options))

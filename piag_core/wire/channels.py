@@ -19,8 +19,11 @@ _TIMED_OUT = re.compile("timeout|timed out|unreachable|no route", re.IGNORECASE)
 _TLS_FAILURE = re.compile("handshake|certificate|verification", re.IGNORECASE)
 
 
-def dial(options: DialOptions) -> grpc.Channel:
-    """A channel that shares no connection, resolved name or back-off with an earlier one."""
+def dial(options: DialOptions, *, window: int | None = None) -> grpc.Channel:
+    """A channel that shares no connection, resolved name or back-off with an earlier one.
+
+    `window` bounds the bytes of a download that are on their way, and so ahead of a ping.
+    """
     settings: list[tuple[str, object]] = [
         *_shared_settings(options.keepalive),
         ("grpc.use_local_subchannel_pool", 1),
@@ -30,6 +33,9 @@ def dial(options: DialOptions) -> grpc.Channel:
         ("grpc.service_config_disable_resolution", 1),
         ("grpc.enable_http_proxy", int(not options.address.is_loopback)),
     ]
+    if window is not None:
+        # The probe would widen the window, to megabytes if the link has deep buffers.
+        settings += [("grpc.http2.bdp_probe", 0), ("grpc.http2.lookahead_bytes", window)]
     target = f"dns:///{options.address}"
     if not options.uses_tls:
         return grpc.insecure_channel(target, settings)

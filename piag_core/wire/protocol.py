@@ -8,6 +8,11 @@ PROTOCOL_VERSION = 1
 WORKER_SERVICE = "piag.v1.WorkerService"
 OPERATOR_SERVICE = "piag.v1.OperatorService"
 
+MODEL_CHUNK_BYTES = 2**16
+"""gRPC lets a whole message through whatever the window, so a chunk is no larger than that."""
+MODEL_WINDOW_BYTES = 2**17
+"""With a chunk, it crosses a link of 100 kbit/s within the default time for a ping."""
+
 SHARD_NAME = re.compile(r"\w[\w.-]{0,62}")
 """Names end up in logs, metric labels and traces, so they hold nothing that needs escaping."""
 SHARD_NAME_RULE = "a shard's name is a letter or digit, then up to 62 of those, '_', '.' and '-'"

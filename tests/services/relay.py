@@ -1,12 +1,14 @@
-"""A loopback TCP relay whose link can be cut, as a failed router cuts it: in silence."""
+"""A loopback TCP relay whose link can be slow, or be cut as a failed router cuts it: in silence."""
 
 import socket
 import threading
+import time
 from contextlib import suppress
 
 
 class Relay:
-    def __init__(self, port):
+    def __init__(self, port, bytes_a_second=None):
+        self._bytes_a_second = bytes_a_second
         self.target_port = port
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
@@ -51,6 +53,8 @@ class Relay:
     def _pump(self, source, sink, epoch):
         with suppress(OSError):
             while data := source.recv(2**16):
+                if self._bytes_a_second:
+                    time.sleep(len(data) / self._bytes_a_second)
                 if epoch == self._epoch:
                     sink.sendall(data)
         if epoch == self._epoch:

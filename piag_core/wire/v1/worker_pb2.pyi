@@ -28,6 +28,8 @@ class JoinRequest(_message.Message):
     DESCRIPTION_FIELD_NUMBER: _builtins.int
     PROFILE_FIELD_NUMBER: _builtins.int
     REPORT_FIELD_NUMBER: _builtins.int
+    FRAGMENT_FIELD_NUMBER: _builtins.int
+    RECEIPT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def hello(self) -> Global___Hello: ...
     @_builtins.property
@@ -36,6 +38,10 @@ class JoinRequest(_message.Message):
     def profile(self) -> _shard_pb2.Profile: ...
     @_builtins.property
     def report(self) -> Global___Report: ...
+    @_builtins.property
+    def fragment(self) -> Global___Fragment: ...
+    @_builtins.property
+    def receipt(self) -> Global___Receipt: ...
     def __init__(
         self,
         *,
@@ -43,12 +49,14 @@ class JoinRequest(_message.Message):
         description: _shard_pb2.Description | None = ...,
         profile: _shard_pb2.Profile | None = ...,
         report: Global___Report | None = ...,
+        fragment: Global___Fragment | None = ...,
+        receipt: Global___Receipt | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "description", b"description", "hello", b"hello", "profile", b"profile", "report", b"report"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "description", b"description", "fragment", b"fragment", "hello", b"hello", "profile", b"profile", "receipt", b"receipt", "report", b"report"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "description", b"description", "hello", b"hello", "profile", b"profile", "report", b"report"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "description", b"description", "fragment", b"fragment", "hello", b"hello", "profile", b"profile", "receipt", b"receipt", "report", b"report"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["hello", "description", "profile", "report"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["hello", "description", "profile", "report", "fragment", "receipt"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 
@@ -64,6 +72,8 @@ class JoinResponse(_message.Message):
     PLAN_FIELD_NUMBER: _builtins.int
     EVALUATE_FIELD_NUMBER: _builtins.int
     EXIT_FIELD_NUMBER: _builtins.int
+    FRAGMENT_FIELD_NUMBER: _builtins.int
+    RECEIPT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def describe(self) -> Global___Describe: ...
     @_builtins.property
@@ -72,6 +82,10 @@ class JoinResponse(_message.Message):
     def evaluate(self) -> Global___Evaluate: ...
     @_builtins.property
     def exit(self) -> Global___Exit: ...
+    @_builtins.property
+    def fragment(self) -> Global___Fragment: ...
+    @_builtins.property
+    def receipt(self) -> Global___Receipt: ...
     def __init__(
         self,
         *,
@@ -79,12 +93,14 @@ class JoinResponse(_message.Message):
         plan: _shard_pb2.Plan | None = ...,
         evaluate: Global___Evaluate | None = ...,
         exit: Global___Exit | None = ...,
+        fragment: Global___Fragment | None = ...,
+        receipt: Global___Receipt | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "describe", b"describe", "evaluate", b"evaluate", "exit", b"exit", "plan", b"plan"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "describe", b"describe", "evaluate", b"evaluate", "exit", b"exit", "fragment", b"fragment", "plan", b"plan", "receipt", b"receipt"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "describe", b"describe", "evaluate", b"evaluate", "exit", b"exit", "plan", b"plan"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "describe", b"describe", "evaluate", b"evaluate", "exit", b"exit", "fragment", b"fragment", "plan", b"plan", "receipt", b"receipt"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["describe", "plan", "evaluate", "exit"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["describe", "plan", "evaluate", "exit", "fragment", "receipt"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 
@@ -99,26 +115,101 @@ class Hello(_message.Message):
     PROTOCOL_VERSION_FIELD_NUMBER: _builtins.int
     SHARD_FIELD_NUMBER: _builtins.int
     INSTANCE_FIELD_NUMBER: _builtins.int
+    ABILITIES_FIELD_NUMBER: _builtins.int
     protocol_version: _builtins.int
     """Goes up when a change would make an older peer compute a wrong answer."""
     shard: _builtins.str
     """The master keys all state by this name, never by connection."""
     instance: _builtins.str
     """Random for each process. It tells a reconnection from a second claimant."""
+    @_builtins.property
+    def abilities(self) -> Global___Abilities:
+        """The worker's. They hold for the whole stream."""
+
     def __init__(
         self,
         *,
         protocol_version: _builtins.int = ...,
         shard: _builtins.str = ...,
         instance: _builtins.str = ...,
+        abilities: Global___Abilities | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["instance", b"instance", "protocol_version", b"protocol_version", "shard", b"shard"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "instance", b"instance", "protocol_version", b"protocol_version", "shard", b"shard"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Hello: _TypeAlias = Hello  # noqa: Y015
+
+@_typing.final
+class Abilities(_message.Message):
+    """What a side understands beyond the first release, which sends none. Its peer
+    uses nothing that is not named here.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FRAGMENT_SECONDS_FIELD_NUMBER: _builtins.int
+    fragment_seconds: _builtins.float
+    """Above 0 if it takes Fragments: the longest that one should take to arrive."""
+    def __init__(
+        self,
+        *,
+        fragment_seconds: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fragment_seconds", b"fragment_seconds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Abilities: _TypeAlias = Abilities  # noqa: Y015
+
+@_typing.final
+class Fragment(_message.Message):
+    """The next bytes of an encoded JoinRequest or JoinResponse, which is itself
+    neither a Fragment nor a Receipt. Each fragment but the last is answered by
+    a Receipt, and only then is the next one sent. Whole messages may come
+    between them, but no fragment of another message.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DATA_FIELD_NUMBER: _builtins.int
+    LAST_FIELD_NUMBER: _builtins.int
+    data: _builtins.bytes
+    last: _builtins.bool
+    def __init__(
+        self,
+        *,
+        data: _builtins.bytes = ...,
+        last: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["data", b"data", "last", b"last"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Fragment: _TypeAlias = Fragment  # noqa: Y015
+
+@_typing.final
+class Receipt(_message.Message):
+    """The Fragment has arrived."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Receipt: _TypeAlias = Receipt  # noqa: Y015
 
 @_typing.final
 class Describe(_message.Message):
@@ -128,21 +219,27 @@ class Describe(_message.Message):
 
     READ_OPTIONS_FIELD_NUMBER: _builtins.int
     TARGET_FIELD_NUMBER: _builtins.int
+    ABILITIES_FIELD_NUMBER: _builtins.int
     read_options: _builtins.str
     """The job's read options that are not at their defaults, as a JSON object.
     A worker refuses a key that it does not know.
     """
     target: _builtins.str
     """What the labels must be: "binary", "classes", "real" or "count"."""
+    @_builtins.property
+    def abilities(self) -> Global___Abilities:
+        """The master's. They hold for the whole stream."""
+
     def __init__(
         self,
         *,
         read_options: _builtins.str = ...,
         target: _builtins.str = ...,
+        abilities: Global___Abilities | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["read_options", b"read_options", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "read_options", b"read_options", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

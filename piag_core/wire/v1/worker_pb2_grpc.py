@@ -61,6 +61,8 @@ class WorkerServiceServicer:
         Report      ->
         <-  Exit       at any point after Hello
 
+        A large message may come as Fragments, if its receiver's Abilities allow it.
+
         A stream that ends without Exit is opened again from Hello, unless its
         status is a refusal:
 

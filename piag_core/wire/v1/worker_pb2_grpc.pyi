@@ -48,6 +48,8 @@ class WorkerServiceStub:
       Report      ->
                   <-  Exit       at any point after Hello
 
+    A large message may come as Fragments, if its receiver's Abilities allow it.
+
     A stream that ends without Exit is opened again from Hello, unless its
     status is a refusal:
 
@@ -76,6 +78,8 @@ class WorkerServiceAsyncStub(WorkerServiceStub):
                   <-  Evaluate   again and again, never two open at once
       Report      ->
                   <-  Exit       at any point after Hello
+
+    A large message may come as Fragments, if its receiver's Abilities allow it.
 
     A stream that ends without Exit is opened again from Hello, unless its
     status is a refusal:
@@ -108,6 +112,8 @@ class WorkerServiceServicer(metaclass=_abc_1.ABCMeta):
                       <-  Evaluate   again and again, never two open at once
           Report      ->
                       <-  Exit       at any point after Hello
+
+        A large message may come as Fragments, if its receiver's Abilities allow it.
 
         A stream that ends without Exit is opened again from Hello, unless its
         status is a refusal:
