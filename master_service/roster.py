@@ -17,7 +17,7 @@ from piag_core.data.description import Description
 from piag_core.optim.exchange import Report, Request
 from piag_core.shard import Plan, Profile
 from piag_core.wire.records import encodable, write_record
-from piag_core.wire.steps import write_request
+from piag_core.wire.steps import encode_request
 from piag_core.wire.v1.worker_pb2 import Exit, JoinResponse
 
 _MAX_LINKS = 8
@@ -69,7 +69,7 @@ class Roster:
                 return None
             seat = self._seats.get(link.shard) or self._add_seat(link.shard)
             for old in [old for old in seat.links if old.instance == link.instance]:
-                seat.links.remove(old)
+                seat.drop(old)
                 old.post(Refusal(grpc.StatusCode.ABORTED, "this worker has opened a newer stream"))
             if len(seat.links) >= _MAX_LINKS:
                 raise Refusal(grpc.StatusCode.RESOURCE_EXHAUSTED, "too many claim this shard")
@@ -84,8 +84,7 @@ class Roster:
         with self._lock:
             if link not in seat.links:
                 return
-            seat.links.remove(link)
-            seat.ask_holder()
+            seat.drop(link)
             if not self._numbered and not any(other.described for other in seat.links):
                 seat.fingerprint = seat.description = None
             lost = seat.state == "missing"
@@ -176,9 +175,7 @@ class Roster:
             overflow = Report(request.shard, request.step, math.inf, zeros, None, request.ticket)
             self.inbox.put((overflow, time.monotonic()))
             return
-        message = JoinResponse()
-        write_request(request, message.evaluate)
-        encoded = message.SerializeToString()
+        encoded = encode_request(request)
         with self._lock:
             self._numbered[request.shard].open(request, encoded)
 

@@ -1,5 +1,6 @@
 """One shard's place in the job, and the streams that claim it."""
 
+import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,7 +14,13 @@ from piag_core.data.description import Description
 from piag_core.optim.exchange import Request
 from piag_core.shard import Profile
 from piag_core.wire.fragments import Cutter, Joiner
+from piag_core.wire.steps import encode_request
 from piag_core.wire.v1.worker_pb2 import JoinResponse
+
+_MAX_LOSSES = 2
+"""Of one request, before it is made smaller. One may be chance, and `piag fit` allows no third."""
+
+log = logging.getLogger(__name__)
 
 
 class Refusal(Exception):
@@ -63,6 +70,9 @@ class Seat:
     tally: ShardTally = field(default_factory=ShardTally)
     _open: tuple[Request, bytes] | None = None
     _open_since: float = 0.0
+    _losses: int = 0
+    """Streams that have ended with the open request unanswered."""
+    _is_first_order: bool = False
 
     @property
     def holder(self) -> Link | None:
@@ -82,8 +92,32 @@ class Seat:
 
     def open(self, request: Request, message: bytes) -> None:
         """Keep `request` until it is answered, for whichever link holds the seat."""
-        self._open, self._open_since = (request, message), time.monotonic()
+        self._open, self._open_since, self._losses = (request, message), time.monotonic(), 0
+        if self._is_first_order:
+            self._shrink()
         self.ask_holder()
+
+    def drop(self, link: Link) -> None:
+        """Take `link` away. What it was asked goes to the next, and smaller if it keeps failing."""
+        self.links.remove(link)
+        if self._open and self._open[0] is link.asked:
+            self._losses += 1
+            if self._losses >= _MAX_LOSSES:
+                self.forgo_hessians(f"it was lost {self._losses} times while asked for one")
+        self.ask_holder()
+
+    def forgo_hessians(self, reason: str) -> None:
+        """If the open request is of second order, make it and all later ones smaller."""
+        if self._shrink():
+            self._is_first_order = True
+            log.warning("shard %s is asked for no more Hessians: %s", self.name, reason)
+
+    def _shrink(self) -> bool:
+        if self._open is None or not self._open[0].is_second_order:
+            return False
+        smaller = self._open[0].first_order()
+        self._open = smaller, encode_request(smaller)
+        return True
 
     def ask_holder(self) -> None:
         link = self.holder

@@ -23,7 +23,7 @@ class Transport(Protocol):
         """Every shard's answer to the plan, once all are in."""
 
     def ask(self, request: Request) -> None:
-        """Send a request to a shard that has none open."""
+        """Send a request to a shard that has none open; if it keeps failing, its `first_order`."""
 
     def receive(self, timeout: float) -> list[Arrival]:
         """Wait at most this long, which may be for ever, and take all that has arrived."""

@@ -25,12 +25,19 @@ class Attempt:
         self.runaway: tuple[str, ...] = ()
         self._problem, self._progress = problem, method.progress
         self._steps_with_hessians = steps_with_hessians
+        self._known: Audit | None = None
+        self._appoint_judges(tol)
+
+    def _appoint_judges(self, tol: float) -> None:
+        """The finish and the auditor, whose tests depend on which finish follows."""
+        if self.method.lacks_hessians:
+            self._problem = replace(self._problem, hessian_cost=None)
+        problem, method = self._problem, self.method
         self.finish = _choose_finish(problem, method) if tol > 0 else None
         patience = None if method.as_published else PATIENT
         if patience and self.finish:
-            patience = impatient(problem.hessian_cost if steps_with_hessians else None)
+            patience = impatient(problem.hessian_cost if self._steps_with_hessians else None)
         self.auditor = Auditor(problem, tol, self._progress, patience, self.finish)
-        self._known: Audit | None = None
 
     def follow(self, earlier: "Attempt") -> None:
         """Go on from a fit of the same f, by the same method, under another penalty."""
@@ -38,7 +45,24 @@ class Attempt:
         self._known, self.runaway = earlier.auditor.best, earlier.runaway
 
     def run(self, last_step: int) -> Steps[Status]:
-        problem, auditor = self._problem, self.auditor
+        had_hessians = not self.method.lacks_hessians
+        status = yield from self._run(self._problem, last_step)
+        if status == "stalled" and had_hessians and self.method.lacks_hessians:
+            status = yield from self._go_on_without_hessians(last_step)
+        return status
+
+    def _go_on_without_hessians(self, last_step: int) -> Steps[Status]:
+        """The auditor counted on Hessians, so a new one starts from its best point."""
+        first, best = self.auditor.first, self.auditor.best
+        assert best is not None
+        self._appoint_judges(self.auditor.tol)
+        self.nearly_dependent = self.outlying = ()
+        self._known = self.auditor.record(best.point, best.loss, best.gradient)
+        self.auditor.first = first
+        return (yield from self._run(replace(self._problem, start=best.point), last_step))
+
+    def _run(self, problem: Problem, last_step: int) -> Steps[Status]:
+        auditor = self.auditor
         if not self._steps_with_hessians:
             problem = replace(problem, hessian_cost=None)
         status = yield from self.method.minimise(problem, auditor, last_step, self._known)
@@ -66,12 +90,16 @@ class Attempt:
     def _finish(self, start: Audit, last_step: int) -> Steps[Status]:
         # SciPy's linear algebra is slow to import, and most penalised fits never need it.
         from piag_core.optim.newton.bfgs import BfgsFinish
-        from piag_core.optim.newton.exact import NewtonFinish
+        from piag_core.optim.newton.exact import HessianWithheld, NewtonFinish
 
         kind = NewtonFinish if self.finish == "newton" else BfgsFinish
         finish = kind(self._problem, self.auditor, self._progress)
         self.auditor.hand_over()
-        status = yield from finish.run(start, last_step)
+        try:
+            status = yield from finish.run(start, last_step)
+        except HessianWithheld:
+            self.method.lacks_hessians = True
+            return "stalled"
         self.nearly_dependent = self._problem.names(finish.nearly_dependent)
         self.outlying = self._problem.names(finish.outlying)
         self.runaway = self._problem.names(finish.runaway)

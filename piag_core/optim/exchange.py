@@ -5,6 +5,7 @@ report that has arrived since: the paper's set R. It never has two requests open
 The coordinator drives it through a `Dispatcher`.
 """
 
+import math
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass, replace
 from typing import Generic, TypeAlias, TypeVar
@@ -34,6 +35,14 @@ class Request:
     directions: Matrix | None = None
     """Rows as long as the point, for the Hessian to multiply."""
 
+    @property
+    def is_second_order(self) -> bool:
+        return self.hessian or self.directions is not None
+
+    def first_order(self) -> "Request":
+        """The smaller request that a transport may send instead, if this one keeps failing."""
+        return replace(self, hessian=False, block=None, directions=None)
+
 
 @dataclass(frozen=True)
 class Report:
@@ -47,6 +56,11 @@ class Report:
     ticket: int = 0
     products: Matrix | None = None
     """The Hessian times each of the request's directions, without the Hessian's own rounding."""
+
+    def falls_short_of(self, request: Request) -> bool:
+        """Whether it lacks the request's Hessian or products, and not because of an overflow."""
+        is_first_order = self.hessian is None and self.products is None
+        return request.is_second_order and is_first_order and math.isfinite(self.loss)
 
 
 Steps: TypeAlias = Generator[list[Request], list[Report], T]

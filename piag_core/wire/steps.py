@@ -18,6 +18,12 @@ from piag_core.wire.protocol import ProtocolError, require
 from piag_core.wire.v1 import array_pb2, worker_pb2
 
 
+def encode_request(request: Request) -> bytes:
+    message = worker_pb2.JoinResponse()
+    write_request(request, message.evaluate)
+    return message.SerializeToString()
+
+
 def write_request(request: Request, message: worker_pb2.Evaluate) -> None:
     message.ticket = request.ticket
     message.step = request.step

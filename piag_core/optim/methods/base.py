@@ -24,6 +24,8 @@ class Method(ABC):
     def __init__(self, options: SolverOptions, progress: Progress) -> None:
         self.options = options
         self.progress = progress
+        self.lacks_hessians = False
+        """Some shard has failed to deliver one, so none is asked for again."""
 
     @abstractmethod
     def minimise(

@@ -42,12 +42,15 @@ class Lbfgs(QuasiNewton):
         asked = asked if audit.probe else self.with_hessian(asked, curvature)
         hessian: Matrix | None = None
 
-        def add_hessian(_: Request, report: Report) -> None:
+        def add_hessian(request: Request, report: Report) -> None:
             nonlocal hessian
+            self.lacks_hessians |= report.falls_short_of(request)
             if report.hessian is not None:
                 hessian = report.hessian if hessian is None else hessian + report.hessian
 
         yield from await_all(audit, lambda plain: replace(asked, shard=plain.shard), add_hessian)
         if not audit.probe and not auditor.is_wild(audit.loss):
-            curvature.learn(audit.point, audit.gradient, hessian, asked.block)
+            # The sum over only some of the shards would make every step too long.
+            whole = None if self.lacks_hessians else hessian
+            curvature.learn(audit.point, audit.gradient, whole, asked.block)
         return auditor.close(audit)

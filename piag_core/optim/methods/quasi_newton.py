@@ -73,7 +73,8 @@ class QuasiNewton(Method):
 
     def with_hessian(self, request: Request, curvature: Curvature) -> Request:
         """The request, asking for the exact Hessian too if that pays."""
-        if self._hessian_cost is None or not curvature.wants_hessian(self._hessian_cost):
+        cost = None if self.lacks_hessians else self._hessian_cost
+        if cost is None or not curvature.wants_hessian(cost):
             return request
         return replace(request, hessian=True, block=self._block)
 

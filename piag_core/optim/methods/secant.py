@@ -159,6 +159,7 @@ class Secant(QuasiNewton):
 
     def _store(self, request: Request, report: Report) -> None:
         point, shard = request.point, report.shard
+        self.lacks_hessians |= report.falls_short_of(request)
         self._table[shard] = Entry(report.step, point, report.gradient)
         self.curvatures[shard].learn(point, report.gradient, report.hessian, request.block)
 

@@ -31,6 +31,10 @@ _LEVEL = 1e-6
 _MAX_LEAPS = 10
 
 
+class HessianWithheld(Exception):
+    """A shard has answered without its Hessian or products. No request is open."""
+
+
 @dataclass(frozen=True, eq=False)
 class _Measured:
     audit: Audit
@@ -170,13 +174,18 @@ class NewtonFinish(Finish):
     def _second_order(self, point: Vector, directions: Matrix | None) -> Steps[Matrix]:
         """The Hessian of f, or its products with these directions; NaN if they overflow."""
         total = np.zeros((len(point if directions is None else directions), len(point)))
+        is_withheld = False
 
         def amend(plain: Request) -> Request:
             return replace(plain, hessian=directions is None, directions=directions)
 
-        def add(_: Request, report: Report) -> None:
+        def add(request: Request, report: Report) -> None:
+            nonlocal is_withheld
+            is_withheld |= report.falls_short_of(request)
             part = report.hessian if directions is None else report.products
             np.add(total, math.nan if part is None or math.isinf(report.loss) else part, out=total)
 
         yield from await_all(self.auditor.open(point), amend, add)
+        if is_withheld:
+            raise HessianWithheld
         return total
