@@ -60,6 +60,9 @@ class Session:
         self._name = name
         self._pacer = pacer
         self._activity = activity
+        self.has_progressed = False
+        """The master has taken a report, as its next request shows."""
+        self._has_reported = False
         self._described = False
         self._prepared: tuple[Plan, Profile] | None = None
 
@@ -67,7 +70,9 @@ class Session:
         reply = worker_pb2.JoinRequest()
         body = message.WhichOneof("body")
         if body == "evaluate" and self._prepared:
+            self.has_progressed = self._has_reported
             self._evaluate(message.evaluate, reply.report, *self._prepared)
+            self._has_reported = True
         elif body == "describe" and not self._described:
             description = self._shard.describe(*read_describe(message.describe))
             write_record(description, reply.description)

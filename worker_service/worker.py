@@ -2,10 +2,8 @@
 
 import logging
 import math
-import random
 import secrets
 import threading
-import time
 
 import grpc
 
@@ -16,12 +14,9 @@ from piag_core.wire.channels import dial, explain
 from piag_core.wire.options import DialOptions
 from piag_core.wire.v1.worker_pb2 import Exit, Hello
 from worker_service.options import Pace
+from worker_service.outage import Outage
 from worker_service.session import Activity, Pacer, Session
 from worker_service.stream import Stream
-
-_FIRST_PAUSE_SECONDS = 0.05
-_LONGEST_PAUSE_SECONDS = 3.0
-_REMINDER_SECONDS = 30
 
 _REFUSALS = {
     grpc.StatusCode.UNAUTHENTICATED: InputError,
@@ -49,6 +44,7 @@ class Worker:
         self._stopping = threading.Event()
         self._pacer = Pacer(pace or Pace(), name, self._stopping)
         self._instance = secrets.token_hex(8)
+        self._outage = Outage(master.master)
         self._call: grpc.RpcContext | None = None
 
     def run(self, deadline: float = math.inf, *, keep_serving: bool = False) -> None:
@@ -57,19 +53,13 @@ class Worker:
         Raises `PiagError` if the job failed, if the master refuses this worker, or after
         `deadline` seconds without a master.
         """
-        outage = _Outage(self._master.master)
+        self._outage.excuse()
         while not self._stopping.is_set():
-            connections = self.activity.connections
+            session = Session(self._shard, self._pacer, self.activity, self.name)
             try:
-                farewell = self._converse()
+                farewell = self._converse(session)
             except grpc.RpcError as error:
-                cause = explain(error, self._master)
-                if kind := _REFUSALS.get(error.code()):
-                    raise kind(f"the master refused shard {self.name}: {error.details()}") from None
-                if self.activity.connections != connections:
-                    outage = _Outage(self._master.master)
-                if not (self.activity.finished or self._stopping.is_set()):
-                    outage.note(cause, deadline)
+                self._on_broken(error, deadline)
             except protocol.ProtocolError as error:
                 raise PiagError(f"the master broke the protocol: {error}") from error
             else:
@@ -80,7 +70,8 @@ class Worker:
                 self.activity.finished = True
                 if not keep_serving:
                     return
-            self._stopping.wait(outage.next_pause())
+                self._outage.forgive()
+            self._stopping.wait(self._outage.next_pause())
 
     def stop(self) -> None:
         """Have `run` return, from another thread."""
@@ -88,9 +79,14 @@ class Worker:
         if call := self._call:
             call.cancel()
 
-    def _converse(self) -> Exit:
+    def _on_broken(self, error: grpc.RpcError, deadline: float) -> None:
+        if kind := _REFUSALS.get(error.code()):
+            raise kind(f"the master refused shard {self.name}: {error.details()}") from None
+        if not (self.activity.finished or self._stopping.is_set()):
+            self._outage.note(explain(error, self._master), deadline)
+
+    def _converse(self, session: Session) -> Exit:
         activity = self.activity
-        session = Session(self._shard, self._pacer, activity, self.name)
         hello = Hello(
             protocol_version=protocol.PROTOCOL_VERSION, shard=self.name, instance=self._instance
         )
@@ -104,34 +100,17 @@ class Worker:
                     if message.HasField("exit"):
                         return message.exit
                     if not activity.connected:
+                        if not activity.finished:
+                            self._outage.count()
                         activity.connected, activity.finished = True, False
                         activity.connections += 1
                         log.info("shard %s has joined %s", self.name, self._master.master)
                     stream.send(session.answer(message))
             finally:
+                if session.has_progressed:
+                    self._outage = Outage(self._master.master)
+                elif activity.connected:
+                    self._outage.excuse()
                 activity.connected, self._call = False, None
                 stream.close()
         raise protocol.ProtocolError("the stream ended without Exit")
-
-
-class _Outage:
-    """A spell without the master."""
-
-    def __init__(self, master: str) -> None:
-        self._master = master
-        self._began_at = time.monotonic()
-        self._logged_at = -math.inf
-        self._pause = _FIRST_PAUSE_SECONDS
-
-    def note(self, cause: str, deadline: float) -> None:
-        now = time.monotonic()
-        if now - self._began_at >= deadline:
-            raise PiagError(f"no master at {self._master} for {deadline:g} s (--deadline): {cause}")
-        if now - self._logged_at >= _REMINDER_SECONDS:
-            self._logged_at = now
-            log.warning("no master at %s: %s; trying again", self._master, cause)
-
-    def next_pause(self) -> float:
-        """Doubling, with jitter, so that the workers of a restarted master do not come at once."""
-        pause, self._pause = self._pause, min(2 * self._pause, _LONGEST_PAUSE_SECONDS)
-        return pause * random.uniform(0.5, 1)
