@@ -16,6 +16,7 @@ from master_service.options import RecoveryOptions
 from master_service.progress import Progress
 from master_service.reruns import fallen_short, prevailing
 from master_service.roster import Roster
+from master_service.seats import ShardFailure
 from master_service.server import serve
 from master_service.status import JobStatus
 from master_service.worker_api import WorkerApi
@@ -143,6 +144,13 @@ class Master:
                 if earlier and earlier.fit.outcome.status == "converged":
                     self._confirm_data()
                 fit = self._conclude(*self._solve(observers), out)
+        except ShardFailure as failure:
+            # The user of `piag fit` named files, and never a shard.
+            reason = str(failure.cause if self._owns_workers else failure)
+            self._progress.ending = "failed", reason
+            # The cause may quote a cell, which is not for the other sites to see.
+            self._dismiss(f"shard {failure.shard} failed; the master's log says why", failed=True)
+            raise type(failure.cause)(reason) from None
         except Exception as error:
             reason = str(error) if isinstance(error, PiagError) else "an error in the master"
             self._progress.ending = "failed", reason

@@ -10,12 +10,14 @@ from queue import SimpleQueue
 import grpc
 import numpy as np
 
-from master_service.seats import Link, Refusal, Seat
+from master_service.seats import Link, Refusal, Seat, ShardFailure
 from piag_core.coordination.inbox import take_all
 from piag_core.coordination.transport import Arrival
 from piag_core.data.description import Description
+from piag_core.errors import PiagError
 from piag_core.optim.exchange import Report, Request
 from piag_core.shard import Plan, Profile
+from piag_core.wire.failures import OutOfMemory
 from piag_core.wire.records import encodable, write_record
 from piag_core.wire.steps import encode_request
 from piag_core.wire.v1.worker_pb2 import Exit, JoinResponse
@@ -42,6 +44,7 @@ class Roster:
         self._numbered = self.seats() if fingerprints else []
         self._plan_message = b""
         self._exit_message: bytes | None = None
+        self._failure: ShardFailure | None = None
 
     def seats(self) -> list[Seat]:
         """In order of name, which is the order in which the job numbers its shards."""
@@ -140,6 +143,22 @@ class Roster:
         if first:
             self.inbox.put((report, now))
 
+    def failed(self, seat: Seat, link: Link, cause: PiagError) -> None:
+        """Ask `link` for less, or refuse it, or else have `receive` end the job."""
+        with self._lock:
+            if link not in seat.links:
+                return
+            if isinstance(cause, OutOfMemory) and seat.ask_for_less(link, str(cause)):
+                return
+            if seat.can_do_without(link):
+                log.warning("the worker of shard %s at %s failed: %s", seat.name, link.peer, cause)
+                raise Refusal(
+                    grpc.StatusCode.FAILED_PRECONDITION,
+                    f"the job goes on with another worker of shard {seat.name}, or waits for one",
+                )
+            self._failure = self._failure or ShardFailure(seat.name, cause)
+        self.inbox.put(None)
+
     # Called by the thread that makes the steps.
 
     def descriptions(self) -> dict[str, Description] | None:
@@ -180,7 +199,10 @@ class Roster:
             self._numbered[request.shard].open(request, encoded)
 
     def receive(self, timeout: float) -> list[Arrival]:
-        return take_all(self.inbox, timeout)
+        arrivals = take_all(self.inbox, timeout)
+        if self._failure is not None:
+            raise self._failure
+        return arrivals
 
     def note_delays(self, delays: Mapping[int, int]) -> None:
         for shard, delay in delays.items():

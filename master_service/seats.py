@@ -11,6 +11,7 @@ import grpc
 from master_service.status import ShardState, ShardStatus
 from master_service.tallies import ShardTally
 from piag_core.data.description import Description
+from piag_core.errors import PiagError
 from piag_core.optim.exchange import Request
 from piag_core.shard import Profile
 from piag_core.wire.fragments import Cutter, Joiner
@@ -29,6 +30,14 @@ class Refusal(Exception):
     def __init__(self, code: grpc.StatusCode, reason: str) -> None:
         super().__init__(reason)
         self.code = code
+
+
+class ShardFailure(Exception):
+    """A worker has failed, and the job has no other to hope for."""
+
+    def __init__(self, shard: str, cause: PiagError) -> None:
+        super().__init__(f"shard {shard}: {cause}")
+        self.shard, self.cause = shard, cause
 
 
 Post: TypeAlias = Callable[[bytes | Refusal | None], object]
@@ -103,10 +112,27 @@ class Seat:
         if self._open and self._open[0] is link.asked:
             self._losses += 1
             if self._losses >= _MAX_LOSSES:
-                self.forgo_hessians(f"it was lost {self._losses} times while asked for one")
+                self._forgo_hessians(f"it was lost {self._losses} times while asked for one")
         self.ask_holder()
 
-    def forgo_hessians(self, reason: str) -> None:
+    def can_do_without(self, link: Link) -> bool:
+        """Whether another worker may get past the point at which `link` has failed, or once did."""
+        if any(other is not link for other in self.links):
+            return True
+        if link.described:
+            return not link.ready and self.profile is not None
+        return self.fingerprint is not None
+
+    def ask_for_less(self, link: Link, reason: str) -> bool:
+        """Take back what `link` was asked, if that has a smaller form."""
+        if link.asked is None or not link.asked.is_second_order:
+            return False
+        link.asked = None
+        self._forgo_hessians(reason)
+        self.ask_holder()
+        return True
+
+    def _forgo_hessians(self, reason: str) -> None:
         """If the open request is of second order, make it and all later ones smaller."""
         if self._shrink():
             self._is_first_order = True

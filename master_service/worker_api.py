@@ -13,6 +13,7 @@ from master_service.seats import Link, Post, Refusal, Seat
 from piag_core.data.description import TargetKind
 from piag_core.data.options import ReadOptions
 from piag_core.wire import protocol
+from piag_core.wire.failures import read_failure
 from piag_core.wire.handshake import read_description, read_profile, write_describe
 from piag_core.wire.protocol import ProtocolError, require
 from piag_core.wire.records import parse
@@ -44,6 +45,7 @@ class WorkerApi:
         greeting = JoinResponse()
         write_describe(reading, target, greeting.describe)
         greeting.describe.abilities.fragment_seconds = fragment_seconds
+        greeting.describe.abilities.failures = True
         self._greeting = greeting.SerializeToString()
 
     def handler(self) -> grpc.GenericRpcHandler:
@@ -137,5 +139,12 @@ class WorkerApi:
             roster.described(seat, link, read_description(message.description))
         elif body == "profile" and link.described and roster.plan and not link.ready:
             roster.profiled(seat, link, read_profile(message.profile, roster.plan))
+        elif body == "failure" and self._owes_an_answer(link):
+            roster.failed(seat, link, read_failure(message.failure))
         else:
             raise ProtocolError(f"the message ({body or 'of no known kind'}) is out of turn")
+
+    def _owes_an_answer(self, link: Link) -> bool:
+        if link.ready:
+            return link.asked is not None
+        return not link.described or self._roster.plan is not None

@@ -6,7 +6,9 @@ import threading
 import time
 from dataclasses import dataclass, replace
 
+from piag_core.errors import PiagError
 from piag_core.shard import Plan, Profile, Shard
+from piag_core.wire.failures import OutOfMemory, write_failure
 from piag_core.wire.handshake import read_describe, read_plan
 from piag_core.wire.protocol import ProtocolError
 from piag_core.wire.records import write_record
@@ -62,11 +64,29 @@ class Session:
         self._activity = activity
         self.has_progressed = False
         """The master has taken a report, as its next request shows."""
+        self.failure: PiagError | None = None
+        """Why the last message could not be answered."""
+        self.may_report_failure = False
         self._has_reported = False
         self._described = False
         self._prepared: tuple[Plan, Profile] | None = None
 
     def answer(self, message: worker_pb2.JoinResponse) -> worker_pb2.JoinRequest:
+        """The reply, which is a Failure if the shard cannot give it."""
+        self.failure = None
+        try:
+            return self._reply(message)
+        except ProtocolError:
+            raise
+        except PiagError as error:
+            self.failure = error
+        except MemoryError:
+            self.failure = OutOfMemory("the worker ran out of memory; give it more, or fewer rows")
+        reply = worker_pb2.JoinRequest()
+        write_failure(self.failure, reply.failure)
+        return reply
+
+    def _reply(self, message: worker_pb2.JoinResponse) -> worker_pb2.JoinRequest:
         reply = worker_pb2.JoinRequest()
         body = message.WhichOneof("body")
         if body == "evaluate" and self._prepared:
@@ -74,6 +94,7 @@ class Session:
             self._evaluate(message.evaluate, reply.report, *self._prepared)
             self._has_reported = True
         elif body == "describe" and not self._described:
+            self.may_report_failure = message.describe.abilities.failures
             description = self._shard.describe(*read_describe(message.describe))
             write_record(description, reply.description)
             self._described = self._activity.loaded = True

@@ -18,6 +18,9 @@ from worker_service.outage import Outage
 from worker_service.session import Activity, Pacer, Session
 from worker_service.stream import Stream
 
+_REST_SECONDS = 15
+"""After a failure that has not ended the job. Each new try may read all the rows again."""
+
 _REFUSALS = {
     grpc.StatusCode.UNAUTHENTICATED: InputError,
     grpc.StatusCode.FAILED_PRECONDITION: InputError,
@@ -50,8 +53,8 @@ class Worker:
     def run(self, deadline: float = math.inf, *, keep_serving: bool = False) -> None:
         """Return at EXIT; or, with `keep_serving`, stay for a master that has more to do.
 
-        Raises `PiagError` if the job failed, if the master refuses this worker, or after
-        `deadline` seconds without a master.
+        Raises `PiagError` if the master refuses this worker, or after `deadline` seconds without a
+        master; and, without `keep_serving`, if the job or this shard has failed.
         """
         self._outage.excuse()
         while not self._stopping.is_set():
@@ -59,18 +62,22 @@ class Worker:
             try:
                 farewell = self._converse(session)
             except grpc.RpcError as error:
-                self._on_broken(error, deadline)
+                farewell = None
+                if session.failure is None:
+                    self._on_broken(error, deadline)
             except protocol.ProtocolError as error:
                 raise PiagError(f"the master broke the protocol: {error}") from error
-            else:
-                if farewell.failed and not keep_serving:
-                    raise PiagError(f"the job failed: {farewell.message}")
-                if not self.activity.finished:
-                    log.info("the job is over: %s", farewell.message)
-                self.activity.finished = True
+            if session.failure is not None:
+                if not keep_serving:
+                    raise session.failure
+                log.error("%s", session.failure)
+            if farewell is not None:
+                self._on_exit(farewell, keep_serving=keep_serving)
                 if not keep_serving:
                     return
-                self._outage.forgive()
+            elif session.failure is not None:
+                self._stopping.wait(_REST_SECONDS)
+                self._outage.excuse()
             self._stopping.wait(self._outage.next_pause())
 
     def stop(self) -> None:
@@ -79,13 +86,22 @@ class Worker:
         if call := self._call:
             call.cancel()
 
+    def _on_exit(self, farewell: Exit, *, keep_serving: bool) -> None:
+        if farewell.failed and not keep_serving:
+            raise PiagError(f"the job failed: {farewell.message}")
+        if not self.activity.finished:
+            log.info("the job is over: %s", farewell.message)
+        self.activity.finished = True
+        self._outage.forgive()
+
     def _on_broken(self, error: grpc.RpcError, deadline: float) -> None:
         if kind := _REFUSALS.get(error.code()):
             raise kind(f"the master refused shard {self.name}: {error.details()}") from None
         if not (self.activity.finished or self._stopping.is_set()):
             self._outage.note(explain(error, self._master), deadline)
 
-    def _converse(self, session: Session) -> Exit:
+    def _converse(self, session: Session) -> Exit | None:
+        """None if the shard has failed, and the master is too old to be told."""
         activity = self.activity
         hello = Hello(
             protocol_version=protocol.PROTOCOL_VERSION, shard=self.name, instance=self._instance
@@ -105,7 +121,10 @@ class Worker:
                         activity.connected, activity.finished = True, False
                         activity.connections += 1
                         log.info("shard %s has joined %s", self.name, self._master.master)
-                    stream.send(session.answer(message))
+                    reply = session.answer(message)
+                    if session.failure is not None and not session.may_report_failure:
+                        return None
+                    stream.send(reply)
             finally:
                 if session.has_progressed:
                     self._outage = Outage(self._master.master)

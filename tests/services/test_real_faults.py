@@ -131,16 +131,25 @@ def test_sigterm_saves_first_and_a_master_that_keeps_serving_outlives_its_job(pi
         service.ends_with(0)
 
 
-def test_a_worker_with_a_bad_file_exits_2_and_the_master_waits_for_another(piag, tmp_path):
+def test_a_worker_with_a_bad_file_exits_2_and_so_does_the_master(piag, tmp_path):
     address = f"127.0.0.1:{free_port()}"
     (tmp_path / "bad.svm").write_text("1 1:1\n0 1:oops\n")
     master = piag("master", "--shards", 1, "--listen", address)
     worker = piag("worker", "bad.svm", "--master", address, "--shard", "eu").ends_with(2)
-    assert "bad.svm" in worker.log.splitlines()[-1]
-    status_when(address, lambda status: status.message == "waiting for shard eu")
-    master.send_signal(signal.SIGINT)
-    assert "There is no model yet" in master.ends_with(1).log
-    assert "oops" not in master.log
+    cause = worker.log.splitlines()[-1].removeprefix("error: ")
+    assert "bad.svm" in cause
+    assert master.ends_with(2).log.splitlines()[-1] == f"error: shard eu: {cause}"
+
+
+def test_a_mistyped_label_ends_the_master_and_the_site_serves_the_corrected_job(piag, tmp_path):
+    address = f"127.0.0.1:{free_port()}"
+    (tmp_path / "rows.csv").write_text("dose,cured\n1,0\n2,1\n3,0\n5,1\n")
+    piag("worker", "rows.csv", "--master", address, "--shard", "eu", "--keep-serving")
+    job = ("master", "--shards", 1, "--listen", address, "--l2", 0.1, "--json")
+    last_line = piag(*job, "--label", "curde").ends_with(2).log.splitlines()[-1]
+    assert "shard eu" in last_line
+    assert "curde" in last_line
+    assert piag(*job, "--label", "cured").result()["rows"] == 4
 
 
 @pytest.mark.parametrize("steps", [2_500, pytest.param(100_000, marks=pytest.mark.soak)])

@@ -39,3 +39,20 @@ def test_a_hessian_that_twice_loses_its_worker_is_not_asked_for_again(
     assert asked == [True, True, False]
     services.worker(shards["s1"], "s1", master.address)
     fitting.assert_optimal(master.result(), *rows, fitting.optimum(*rows))
+
+
+def test_a_worker_without_the_memory_for_a_hessian_goes_on_with_gradients(
+    services, master, shards, rows, caplog
+):
+    evaluate = shards["s1"].evaluate
+
+    def short_of_memory(request):
+        if request.is_second_order:
+            raise MemoryError
+        return evaluate(request)
+
+    shards["s1"].evaluate = short_of_memory
+    worker = services.worker(shards["s1"], "s1", master.address)
+    fitting.assert_optimal(master.result(), *rows, fitting.optimum(*rows))
+    assert worker.result() is None
+    assert caplog.text.count("shard s1 is asked for no more Hessians: the worker ran out") == 1

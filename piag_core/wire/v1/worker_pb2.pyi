@@ -5,6 +5,7 @@ isort:skip_file
 
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from piag_core.wire.v1 import array_pb2 as _array_pb2
 from piag_core.wire.v1 import shard_pb2 as _shard_pb2
 import builtins as _builtins
@@ -30,6 +31,7 @@ class JoinRequest(_message.Message):
     REPORT_FIELD_NUMBER: _builtins.int
     FRAGMENT_FIELD_NUMBER: _builtins.int
     RECEIPT_FIELD_NUMBER: _builtins.int
+    FAILURE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def hello(self) -> Global___Hello: ...
     @_builtins.property
@@ -42,6 +44,8 @@ class JoinRequest(_message.Message):
     def fragment(self) -> Global___Fragment: ...
     @_builtins.property
     def receipt(self) -> Global___Receipt: ...
+    @_builtins.property
+    def failure(self) -> Global___Failure: ...
     def __init__(
         self,
         *,
@@ -51,12 +55,13 @@ class JoinRequest(_message.Message):
         report: Global___Report | None = ...,
         fragment: Global___Fragment | None = ...,
         receipt: Global___Receipt | None = ...,
+        failure: Global___Failure | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "description", b"description", "fragment", b"fragment", "hello", b"hello", "profile", b"profile", "receipt", b"receipt", "report", b"report"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "description", b"description", "failure", b"failure", "fragment", b"fragment", "hello", b"hello", "profile", b"profile", "receipt", b"receipt", "report", b"report"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "description", b"description", "fragment", b"fragment", "hello", b"hello", "profile", b"profile", "receipt", b"receipt", "report", b"report"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "description", b"description", "failure", b"failure", "fragment", b"fragment", "hello", b"hello", "profile", b"profile", "receipt", b"receipt", "report", b"report"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["hello", "description", "profile", "report", "fragment", "receipt"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["hello", "description", "profile", "report", "fragment", "receipt", "failure"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 
@@ -151,16 +156,20 @@ class Abilities(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     FRAGMENT_SECONDS_FIELD_NUMBER: _builtins.int
+    FAILURES_FIELD_NUMBER: _builtins.int
     fragment_seconds: _builtins.float
     """Above 0 if it takes Fragments: the longest that one should take to arrive."""
+    failures: _builtins.bool
+    """Whether it takes a Failure. Only a master does."""
     def __init__(
         self,
         *,
         fragment_seconds: _builtins.float = ...,
+        failures: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fragment_seconds", b"fragment_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failures", b"failures", "fragment_seconds", b"fragment_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -359,6 +368,57 @@ class Report(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Report: _TypeAlias = Report  # noqa: Y015
+
+@_typing.final
+class Failure(_message.Message):
+    """The worker cannot answer the message that is open. It stays on the stream,
+    and the master decides: it ends the job, refuses this worker, or asks for
+    something else, such as the same Evaluate without its Hessian.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    class _Kind:
+        ValueType = _typing.NewType("ValueType", _builtins.int)
+        V: _TypeAlias = ValueType  # noqa: Y015
+
+    class _KindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[Failure._Kind.ValueType], _builtins.type):
+        DESCRIPTOR: _descriptor.EnumDescriptor
+        KIND_UNSPECIFIED: Failure._Kind.ValueType  # 0
+        """Anything else."""
+        KIND_INPUT: Failure._Kind.ValueType  # 1
+        """The data is bad, or does not suit the job's options."""
+        KIND_MEMORY: Failure._Kind.ValueType  # 2
+        """The worker ran out of memory."""
+
+    class Kind(_Kind, metaclass=_KindEnumTypeWrapper):
+        """What went wrong. A kind that the master does not know is unspecified."""
+
+    KIND_UNSPECIFIED: Failure.Kind.ValueType  # 0
+    """Anything else."""
+    KIND_INPUT: Failure.Kind.ValueType  # 1
+    """The data is bad, or does not suit the job's options."""
+    KIND_MEMORY: Failure.Kind.ValueType  # 2
+    """The worker ran out of memory."""
+
+    KIND_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    kind: Global___Failure.Kind.ValueType
+    message: _builtins.str
+    """The cause, for people. It may name files and columns, and quote a cell."""
+    def __init__(
+        self,
+        *,
+        kind: Global___Failure.Kind.ValueType = ...,
+        message: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "message", b"message"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Failure: _TypeAlias = Failure  # noqa: Y015
 
 @_typing.final
 class Exit(_message.Message):

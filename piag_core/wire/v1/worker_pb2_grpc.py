@@ -61,7 +61,8 @@ class WorkerServiceServicer:
         Report      ->
         <-  Exit       at any point after Hello
 
-        A large message may come as Fragments, if its receiver's Abilities allow it.
+        If its receiver's Abilities allow it, a large message may come as
+        Fragments, and a Failure in place of a Description, Profile or Report.
 
         A stream that ends without Exit is opened again from Hello, unless its
         status is a refusal:
@@ -69,7 +70,8 @@ class WorkerServiceServicer:
         UNAUTHENTICATED      the token is missing or wrong
         UNIMPLEMENTED        the protocol version is unknown
         INVALID_ARGUMENT     a message is malformed, out of turn or repeated
-        FAILED_PRECONDITION  the shard's name or data is not this job's
+        FAILED_PRECONDITION  the shard's name or data is not this job's, or the
+        job goes on without a worker that has failed
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -48,7 +48,8 @@ class WorkerServiceStub:
       Report      ->
                   <-  Exit       at any point after Hello
 
-    A large message may come as Fragments, if its receiver's Abilities allow it.
+    If its receiver's Abilities allow it, a large message may come as
+    Fragments, and a Failure in place of a Description, Profile or Report.
 
     A stream that ends without Exit is opened again from Hello, unless its
     status is a refusal:
@@ -56,7 +57,8 @@ class WorkerServiceStub:
       UNAUTHENTICATED      the token is missing or wrong
       UNIMPLEMENTED        the protocol version is unknown
       INVALID_ARGUMENT     a message is malformed, out of turn or repeated
-      FAILED_PRECONDITION  the shard's name or data is not this job's
+      FAILED_PRECONDITION  the shard's name or data is not this job's, or the
+                           job goes on without a worker that has failed
     """
 
 @_typing.type_check_only
@@ -79,7 +81,8 @@ class WorkerServiceAsyncStub(WorkerServiceStub):
       Report      ->
                   <-  Exit       at any point after Hello
 
-    A large message may come as Fragments, if its receiver's Abilities allow it.
+    If its receiver's Abilities allow it, a large message may come as
+    Fragments, and a Failure in place of a Description, Profile or Report.
 
     A stream that ends without Exit is opened again from Hello, unless its
     status is a refusal:
@@ -87,7 +90,8 @@ class WorkerServiceAsyncStub(WorkerServiceStub):
       UNAUTHENTICATED      the token is missing or wrong
       UNIMPLEMENTED        the protocol version is unknown
       INVALID_ARGUMENT     a message is malformed, out of turn or repeated
-      FAILED_PRECONDITION  the shard's name or data is not this job's
+      FAILED_PRECONDITION  the shard's name or data is not this job's, or the
+                           job goes on without a worker that has failed
     """
 
 class WorkerServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -113,7 +117,8 @@ class WorkerServiceServicer(metaclass=_abc_1.ABCMeta):
           Report      ->
                       <-  Exit       at any point after Hello
 
-        A large message may come as Fragments, if its receiver's Abilities allow it.
+        If its receiver's Abilities allow it, a large message may come as
+        Fragments, and a Failure in place of a Description, Profile or Report.
 
         A stream that ends without Exit is opened again from Hello, unless its
         status is a refusal:
@@ -121,7 +126,8 @@ class WorkerServiceServicer(metaclass=_abc_1.ABCMeta):
           UNAUTHENTICATED      the token is missing or wrong
           UNIMPLEMENTED        the protocol version is unknown
           INVALID_ARGUMENT     a message is malformed, out of turn or repeated
-          FAILED_PRECONDITION  the shard's name or data is not this job's
+          FAILED_PRECONDITION  the shard's name or data is not this job's, or the
+                               job goes on without a worker that has failed
         """
 
 def add_WorkerServiceServicer_to_server(servicer: WorkerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
