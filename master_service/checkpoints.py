@@ -11,8 +11,10 @@ from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from time import time
 
+from master_service.identity import FREE_TO_CHANGE, Identity, id_from_data
 from piag_core import storage
 from piag_core.errors import InputError, PiagError
+from piag_core.files import atomic_write
 from piag_core.job.result import Fit, Snapshot
 from piag_core.job.spec import JobSpec
 from piag_core.model.consistency import contradictions, in_coefficients
@@ -24,8 +26,8 @@ CUT_SHORT = ("interrupted", "shard_lost")
 """The statuses of a run that did not come to the end of its job."""
 _KIND = "checkpoint"
 _FILE_NAME = re.compile(r"checkpoint-(\d{8,})\.json")
-_FREE_TO_CHANGE = ("solver",)
-"""Options that change the way, and not the answer."""
+_IDENTITY_FILE, _IDENTITY_KIND = "job-identity", "job"
+"""It stands in until the first checkpoint, since workers learn the id long before that."""
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +44,8 @@ class Checkpoint:
     """The `CERTIFIER` that judged `fit`. The first release wrote none."""
     code: str | None = ""
     """The digest of the user's code that gave `fit`: empty without any, None if unknown."""
+    job_id: str = ""
+    """The first release wrote none."""
 
     def is_trusted(self, code: str | None) -> bool:
         """Whether what `fit` claims holds for a job with this code, given the same data."""
@@ -102,6 +106,23 @@ class CheckpointStore:
             raise InputError(f"{errors[0]}, or start afresh with an empty --state-dir")
         return None
 
+    def identify(self, latest: Checkpoint | None, options_digest: str) -> Identity:
+        """The identity of the job in this folder, which is drawn and kept if the job is new."""
+        if latest is not None:
+            return Identity(latest.job_id or id_from_data(latest.fingerprints), options_digest)
+        path = self._folder / _IDENTITY_FILE
+        with suppress(InputError):
+            kept = storage.load(path, _IDENTITY_KIND, Identity)
+            if kept.options_digest == options_digest:
+                return kept
+        identity = Identity.draw(options_digest)
+        try:
+            with atomic_write(path) as file:
+                file.write(storage.to_bytes(_IDENTITY_KIND, FORMAT_VERSION, identity))
+        except PiagError as error:
+            log.warning("%s; a restart before the first checkpoint would lose the workers", error)
+        return identity
+
     @property
     def busy(self) -> bool:
         return self._writing is not None and not self._writing.done()
@@ -121,7 +142,8 @@ class CheckpointStore:
             log.error("%s; earlier checkpoints are kept", error)
             return False
         # A master that was killed while writing has left its draft behind.
-        for stale in {*earlier.values(), *self._folder.glob(".checkpoint-*.tmp")}:
+        drafts = self._folder.glob(".checkpoint-*.tmp")
+        for stale in {*earlier.values(), *drafts, self._folder / _IDENTITY_FILE}:
             if stale != self._intact:
                 with suppress(OSError):
                     stale.unlink()
@@ -167,7 +189,7 @@ def _differences(before: object, now: object) -> Iterator[str]:
     assert is_dataclass(now)
     for field in fields(now):
         old, new = getattr(before, field.name), getattr(now, field.name)
-        if field.name in _FREE_TO_CHANGE or old == new:
+        if field.name in FREE_TO_CHANGE or old == new:
             continue
         if is_dataclass(new):
             yield from _differences(old, new)

@@ -11,6 +11,7 @@ from typing import Self
 
 from master_service.checkpoints import CERTIFIER, Checkpoint, CheckpointStore
 from master_service.driver import Driver
+from master_service.identity import Identity, digest_options
 from master_service.operator_api import OperatorApi
 from master_service.options import RecoveryOptions
 from master_service.progress import Progress
@@ -87,7 +88,10 @@ class Master:
             if self._recovery.state_dir is not None:
                 store = stack.enter_context(closing(CheckpointStore(self._recovery.state_dir)))
                 self._store, self._earlier = store, store.load(job.spec, self._shards)
-                self._code = job.code_digest() if isinstance(job, HasCode) else ""
+            # Workers that end with their master can never be asked which job they are from.
+            if isinstance(job, HasCode) and (self._store or not self._owns_workers):
+                self._code = job.code_digest()
+            self._identity = self._identify()
             self._roster = Roster(self._shards, self._earlier.fingerprints if self._earlier else {})
             self.shard_names = self._roster.names
             self._progress = Progress(self._roster, job.spec.solver.tol)
@@ -95,7 +99,15 @@ class Master:
             if self._earlier:
                 self._progress.count_from((self._earlier.snapshot or self._earlier.fit).outcome)
             seconds = fragment_seconds(self._listen.keepalive)
-            workers = WorkerApi(self._roster, job.spec.reading, job.target, refusals, seconds)
+            workers = WorkerApi(
+                self._roster,
+                job.spec.reading,
+                job.target,
+                refusals,
+                seconds,
+                self._identity,
+                has_state=self._store is not None,
+            )
             operators = OperatorApi(self.status, lambda: self.fit)
             self.address = stack.enter_context(serve(self._listen, workers, operators, refusals))
             stack.callback(self._roster.disconnect)
@@ -158,6 +170,10 @@ class Master:
             raise
         self._dismiss(fit.outcome.message, failed=False)
         return fit
+
+    def _identify(self) -> Identity:
+        digest = digest_options(self._job.spec, self._shards, self._code)
+        return self._store.identify(self._earlier, digest) if self._store else Identity.draw(digest)
 
     def _conclude(self, ending: Fit, kept: Fit, out: Path | None) -> Fit:
         """Publish how this run ended, with a finished model that it has not bettered, if any."""
@@ -264,7 +280,8 @@ class Master:
 
     def _checkpoint(self, fit: Fit) -> Checkpoint:
         fingerprints = {seat.name: seat.fingerprint or "" for seat in self._roster.seats()}
-        latest = Checkpoint(fit, fingerprints, self._job.snapshot(), CERTIFIER, self._code)
+        snapshot, job_id = self._job.snapshot(), self._identity.id
+        latest = Checkpoint(fit, fingerprints, snapshot, CERTIFIER, self._code, job_id)
         return prevailing(self._earlier, latest)
 
 

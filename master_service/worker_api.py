@@ -8,6 +8,7 @@ from urllib.parse import unquote
 
 import grpc
 
+from master_service.identity import Identity
 from master_service.roster import Roster
 from master_service.seats import Link, Post, Refusal, Seat
 from piag_core.data.description import TargetKind
@@ -16,7 +17,7 @@ from piag_core.wire import protocol
 from piag_core.wire.failures import read_failure
 from piag_core.wire.handshake import read_description, read_profile, write_describe
 from piag_core.wire.protocol import ProtocolError, require
-from piag_core.wire.records import parse
+from piag_core.wire.records import parse, read_record, write_record
 from piag_core.wire.steps import read_report
 from piag_core.wire.v1.worker_pb2 import JoinRequest, JoinResponse, Receipt
 
@@ -37,7 +38,11 @@ class WorkerApi:
         target: TargetKind,
         refusals: Counter[str],
         fragment_seconds: float = 0.0,
+        job: Identity | None = None,
+        *,
+        has_state: bool = False,
     ) -> None:
+        self._job, self._has_state = job, has_state
         self._fragment_seconds = fragment_seconds
         self.shards = roster.expected
         self._roster = roster
@@ -46,6 +51,8 @@ class WorkerApi:
         write_describe(reading, target, greeting.describe)
         greeting.describe.abilities.fragment_seconds = fragment_seconds
         greeting.describe.abilities.failures = True
+        if job is not None:
+            write_record(job, greeting.describe.job)
         self._greeting = greeting.SerializeToString()
 
     def handler(self) -> grpc.GenericRpcHandler:
@@ -113,9 +120,19 @@ class WorkerApi:
             )
         require(protocol.SHARD_NAME.fullmatch(hello.shard), protocol.SHARD_NAME_RULE)
         require(0 < len(hello.instance) <= _MAX_INSTANCE, "the instance is empty or too long")
+        if hello.HasField("job"):
+            self._require_same_job(read_record(hello.job, Identity))
         link = Link(hello.shard, hello.instance, peer, post)
         link.cutter.agree(self._fragment_seconds, hello.abilities.fragment_seconds)
         return link
+
+    def _require_same_job(self, served: Identity) -> None:
+        if self._job and not served.is_continued_by(self._job, has_state=self._has_state):
+            raise Refusal(
+                grpc.StatusCode.FAILED_PRECONDITION,
+                "this worker is left from another job; start it again to serve this one, or with "
+                "--keep-serving to serve every job",
+            )
 
     def _receive(self, seat: Seat, link: Link, data: bytes) -> None:
         seat.tally.bytes_received += len(data)

@@ -67,6 +67,7 @@ class Session:
         self.failure: PiagError | None = None
         """Why the last message could not be answered."""
         self.may_report_failure = False
+        self.job: worker_pb2.JobIdentity | None = None
         self._has_reported = False
         self._described = False
         self._prepared: tuple[Plan, Profile] | None = None
@@ -95,6 +96,7 @@ class Session:
             self._has_reported = True
         elif body == "describe" and not self._described:
             self.may_report_failure = message.describe.abilities.failures
+            self.job = message.describe.job if message.describe.HasField("job") else None
             description = self._shard.describe(*read_describe(message.describe))
             write_record(description, reply.description)
             self._described = self._activity.loaded = True

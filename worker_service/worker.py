@@ -12,7 +12,7 @@ from piag_core.shard import Shard
 from piag_core.wire import protocol
 from piag_core.wire.channels import dial, explain
 from piag_core.wire.options import DialOptions
-from piag_core.wire.v1.worker_pb2 import Exit, Hello
+from piag_core.wire.v1.worker_pb2 import Exit, Hello, JobIdentity
 from worker_service.options import Pace
 from worker_service.outage import Outage
 from worker_service.session import Activity, Pacer, Session
@@ -57,16 +57,19 @@ class Worker:
         master; and, without `keep_serving`, if the job or this shard has failed.
         """
         self._outage.excuse()
+        job: JobIdentity | None = None
         while not self._stopping.is_set():
             session = Session(self._shard, self._pacer, self.activity, self.name)
             try:
-                farewell = self._converse(session)
+                farewell = self._converse(session, job)
             except grpc.RpcError as error:
                 farewell = None
                 if session.failure is None:
                     self._on_broken(error, deadline)
             except protocol.ProtocolError as error:
                 raise PiagError(f"the master broke the protocol: {error}") from error
+            if not keep_serving:
+                job = session.job or job
             if session.failure is not None:
                 if not keep_serving:
                     raise session.failure
@@ -100,11 +103,14 @@ class Worker:
         if not (self.activity.finished or self._stopping.is_set()):
             self._outage.note(explain(error, self._master), deadline)
 
-    def _converse(self, session: Session) -> Exit | None:
+    def _converse(self, session: Session, job: JobIdentity | None) -> Exit | None:
         """None if the shard has failed, and the master is too old to be told."""
         activity = self.activity
         hello = Hello(
-            protocol_version=protocol.PROTOCOL_VERSION, shard=self.name, instance=self._instance
+            protocol_version=protocol.PROTOCOL_VERSION,
+            shard=self.name,
+            instance=self._instance,
+            job=job,
         )
         with dial(self._master) as channel:
             stream = Stream(channel, self._master, hello, activity)

@@ -236,7 +236,7 @@ def test_a_slow_checkpoint_stalls_no_step_and_drops_nobody(
     )
     services.workers(problem, master.address)
     eventually(lambda: master.status().steps > 300)
-    assert not contents(tmp_path)
+    assert list(contents(tmp_path)) == ["job-identity"]
     disk.set()
     eventually(lambda: "piag_last_checkpoint_timestamp_seconds" in scrape(port))
     assert scrape(port)["piag_shard_connections_total a"] == 1

@@ -121,6 +121,7 @@ class Hello(_message.Message):
     SHARD_FIELD_NUMBER: _builtins.int
     INSTANCE_FIELD_NUMBER: _builtins.int
     ABILITIES_FIELD_NUMBER: _builtins.int
+    JOB_FIELD_NUMBER: _builtins.int
     protocol_version: _builtins.int
     """Goes up when a change would make an older peer compute a wrong answer."""
     shard: _builtins.str
@@ -131,6 +132,12 @@ class Hello(_message.Message):
     def abilities(self) -> Global___Abilities:
         """The worker's. They hold for the whole stream."""
 
+    @_builtins.property
+    def job(self) -> Global___JobIdentity:
+        """The only job that the worker will serve, as a Describe named it. Absent if
+        it has yet to join one, or serves whichever jobs the master has.
+        """
+
     def __init__(
         self,
         *,
@@ -138,14 +145,43 @@ class Hello(_message.Message):
         shard: _builtins.str = ...,
         instance: _builtins.str = ...,
         abilities: Global___Abilities | None = ...,
+        job: Global___JobIdentity | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "job", b"job"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "instance", b"instance", "protocol_version", b"protocol_version", "shard", b"shard"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "instance", b"instance", "job", b"job", "protocol_version", b"protocol_version", "shard", b"shard"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Hello: _TypeAlias = Hello  # noqa: Y015
+
+@_typing.final
+class JobIdentity(_message.Message):
+    """Tells a job from every other, also across restarts of its master."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    OPTIONS_DIGEST_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Random, and kept with the job's state."""
+    options_digest: _builtins.str
+    """Of the options that decide the answer; only ever compared. A master that
+    keeps no state takes a job with its own digest for its own.
+    """
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        options_digest: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "options_digest", b"options_digest"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___JobIdentity: _TypeAlias = JobIdentity  # noqa: Y015
 
 @_typing.final
 class Abilities(_message.Message):
@@ -229,6 +265,7 @@ class Describe(_message.Message):
     READ_OPTIONS_FIELD_NUMBER: _builtins.int
     TARGET_FIELD_NUMBER: _builtins.int
     ABILITIES_FIELD_NUMBER: _builtins.int
+    JOB_FIELD_NUMBER: _builtins.int
     read_options: _builtins.str
     """The job's read options that are not at their defaults, as a JSON object.
     A worker refuses a key that it does not know.
@@ -239,16 +276,21 @@ class Describe(_message.Message):
     def abilities(self) -> Global___Abilities:
         """The master's. They hold for the whole stream."""
 
+    @_builtins.property
+    def job(self) -> Global___JobIdentity:
+        """The job to which this and the following messages belong."""
+
     def __init__(
         self,
         *,
         read_options: _builtins.str = ...,
         target: _builtins.str = ...,
         abilities: Global___Abilities | None = ...,
+        job: Global___JobIdentity | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "job", b"job"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "read_options", b"read_options", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "job", b"job", "read_options", b"read_options", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -70,8 +70,9 @@ class WorkerServiceServicer:
         UNAUTHENTICATED      the token is missing or wrong
         UNIMPLEMENTED        the protocol version is unknown
         INVALID_ARGUMENT     a message is malformed, out of turn or repeated
-        FAILED_PRECONDITION  the shard's name or data is not this job's, or the
-        job goes on without a worker that has failed
+        FAILED_PRECONDITION  the shard's name or data is not this job's, the worker
+        is another job's, or the job goes on without a worker
+        that has failed
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

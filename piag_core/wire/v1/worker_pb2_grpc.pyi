@@ -57,8 +57,9 @@ class WorkerServiceStub:
       UNAUTHENTICATED      the token is missing or wrong
       UNIMPLEMENTED        the protocol version is unknown
       INVALID_ARGUMENT     a message is malformed, out of turn or repeated
-      FAILED_PRECONDITION  the shard's name or data is not this job's, or the
-                           job goes on without a worker that has failed
+      FAILED_PRECONDITION  the shard's name or data is not this job's, the worker
+                           is another job's, or the job goes on without a worker
+                           that has failed
     """
 
 @_typing.type_check_only
@@ -90,8 +91,9 @@ class WorkerServiceAsyncStub(WorkerServiceStub):
       UNAUTHENTICATED      the token is missing or wrong
       UNIMPLEMENTED        the protocol version is unknown
       INVALID_ARGUMENT     a message is malformed, out of turn or repeated
-      FAILED_PRECONDITION  the shard's name or data is not this job's, or the
-                           job goes on without a worker that has failed
+      FAILED_PRECONDITION  the shard's name or data is not this job's, the worker
+                           is another job's, or the job goes on without a worker
+                           that has failed
     """
 
 class WorkerServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -126,8 +128,9 @@ class WorkerServiceServicer(metaclass=_abc_1.ABCMeta):
           UNAUTHENTICATED      the token is missing or wrong
           UNIMPLEMENTED        the protocol version is unknown
           INVALID_ARGUMENT     a message is malformed, out of turn or repeated
-          FAILED_PRECONDITION  the shard's name or data is not this job's, or the
-                               job goes on without a worker that has failed
+          FAILED_PRECONDITION  the shard's name or data is not this job's, the worker
+                               is another job's, or the job goes on without a worker
+                               that has failed
         """
 
 def add_WorkerServiceServicer_to_server(servicer: WorkerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

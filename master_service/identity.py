@@ -1,0 +1,57 @@
+"""Which job a master holds, so that a worker left from another one is turned away."""
+
+import hashlib
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, is_dataclass
+
+from piag_core import storage
+from piag_core.job.spec import JobSpec
+
+FREE_TO_CHANGE = ("solver",)
+"""Options that change the way, and not the answer."""
+_ID_BYTES = 8
+"""Enough that no two jobs meet with one id, and short enough to type."""
+
+
+@dataclass(frozen=True)
+class Identity:
+    """The fields of the message `JobIdentity`."""
+
+    id: str
+    options_digest: str
+
+    @classmethod
+    def draw(cls, options_digest: str) -> "Identity":
+        return cls(secrets.token_hex(_ID_BYTES), options_digest)
+
+    def is_continued_by(self, job: "Identity", *, has_state: bool) -> bool:
+        """Without state a master cannot know its former id, and its options must speak for it."""
+        return self.id == job.id or (not has_state and self.options_digest == job.options_digest)
+
+
+def digest_options(spec: JobSpec, shards: int, code: str | None) -> str:
+    """Equal for two commands of which one could continue the other's checkpoint."""
+    return _digest([shards, code, list(_chosen(spec, JobSpec()))])
+
+
+def id_from_data(fingerprints: dict[str, str]) -> str:
+    """For a checkpoint that has no id. Every master that opens it finds the same."""
+    return _digest(sorted(fingerprints.items()))[: 2 * _ID_BYTES]
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(storage.to_bytes("job", 1, value)).hexdigest()
+
+
+def _chosen(options: object, defaults: object) -> Iterator[tuple[str, object]]:
+    """Defaults are left out, so that a release which adds an option keeps its workers."""
+    assert is_dataclass(options)
+    for field in fields(options):
+        value, default = getattr(options, field.name), getattr(defaults, field.name)
+        if field.name in FREE_TO_CHANGE or value == default:
+            continue
+        if is_dataclass(value) and is_dataclass(default):
+            yield from _chosen(value, default)
+        else:
+            yield field.name, value
