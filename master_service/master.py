@@ -110,6 +110,7 @@ class Master:
             )
             operators = OperatorApi(self.status, lambda: self.fit)
             self.address = stack.enter_context(serve(self._listen, workers, operators, refusals))
+            stack.callback(operators.see_off)
             stack.callback(self._roster.disconnect)
             if self._metrics.metrics_port:
                 from master_service.metrics import MasterCollector
@@ -126,7 +127,7 @@ class Master:
         self._resources.close()
 
     def status(self) -> JobStatus:
-        return self._progress.status()
+        return replace(self._progress.status(), job_id=self._identity.id)
 
     def costs(self) -> Costs:
         started_at = self._driver.started_at or self._ended_at

@@ -38,3 +38,4 @@ class JobStatus:
     workers_expected: int
     workers_connected: int
     shards: tuple[ShardStatus, ...]
+    job_id: str = ""

@@ -21,7 +21,12 @@ from piag_core.wire.channels import dial, explain, token_metadata
 from piag_core.wire.options import DialOptions
 from piag_core.wire.protocol import MODEL_WINDOW_BYTES
 from piag_core.wire.records import read_record
-from piag_core.wire.v1.operator_pb2 import GetModelRequest, GetStatusRequest
+from piag_core.wire.v1.operator_pb2 import (
+    GetModelRequest,
+    GetStatusRequest,
+    WaitJobRequest,
+    WaitJobResponse,
+)
 from piag_core.wire.v1.operator_pb2_grpc import OperatorServiceStub
 
 _ANSWER_SECONDS = 10
@@ -37,13 +42,16 @@ class _Query:
 
 @command_from(query=_Query, connection=DialOptions)
 def command(query: _Query, connection: DialOptions) -> None:
-    """Ask a master how its job is doing. It answers after the job only with --keep-serving.
+    """Ask a master how its job is doing. Once the job is over, it stays only with --keep-serving.
 
     \b
       piag status --master 127.0.0.1:50051 --wait --save-model model.json
     """
     target = query.save_model and writable_file(query.save_model, "--save-model")
-    status = fetch_status(connection)
+    status, model = fetch_status(connection), None
+    if query.wait and status.job_id:
+        status, model = wait_for_job(connection, status.job_id, with_model=bool(target))
+    # A master of the first release names no job, and can only be asked again and again.
     while query.wait and status.state not in EXIT_CODES:
         time.sleep(_POLL_SECONDS)
         status = fetch_status(connection)
@@ -51,7 +59,9 @@ def command(query: _Query, connection: DialOptions) -> None:
         json.dumps(finite(asdict(status))) if query.json else "\n".join(status_lines(status))
     )
     if target:
-        fetch_model(connection).save(target)
+        if model is None and query.wait and status.job_id:
+            raise PiagError(f"there is no model: the job's state is {status.state}")
+        (model or fetch_model(connection)).save(target)
     sys.exit(EXIT_CODES[status.state] if query.wait else 0)
 
 
@@ -76,9 +86,26 @@ def fetch_model(options: DialOptions) -> Model:
             raise _failure(error, options) from error
 
 
+def wait_for_job(
+    options: DialOptions, job_id: str, *, with_model: bool
+) -> tuple[JobStatus, Model | None]:
+    """One call, which a master answers in full before it exits."""
+    request = WaitJobRequest(job_id=job_id, with_model=with_model)
+    with dial(options, window=MODEL_WINDOW_BYTES) as channel:
+        try:
+            answers = OperatorServiceStub(channel).WaitJob(
+                request, metadata=token_metadata(options)
+            )
+            status = read_record(next(answers, WaitJobResponse()).status, JobStatus)
+            document = b"".join(answer.model_chunk for answer in answers)
+        except grpc.RpcError as error:
+            raise _failure(error, options) from error
+    return status, Model.from_bytes(document) if document else None
+
+
 def _failure(error: grpc.RpcError, options: DialOptions) -> PiagError:
     if error.code() == grpc.StatusCode.UNAUTHENTICATED:
         return InputError(f"the master refused the call: {error.details()}")
-    if error.code() == grpc.StatusCode.FAILED_PRECONDITION:
+    if error.code() in (grpc.StatusCode.FAILED_PRECONDITION, grpc.StatusCode.NOT_FOUND):
         return PiagError(error.details())
     return PiagError(f"no master at {options.master}: {explain(error, options)}")

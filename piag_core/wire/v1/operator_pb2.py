@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16piag/v1/operator.proto\x12\x07piag.v1\"\x12\n\x10GetStatusRequest\"\xfe\x02\n\x11GetStatusResponse\x12\r\n\x05state\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\r\n\x05steps\x18\x03 \x01(\x04\x12\x0e\n\x06passes\x18\x04 \x01(\x01\x12\x16\n\tobjective\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03gap\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x0b\n\x03tol\x18\x07 \x01(\x01\x12\x15\n\x08nonzeros\x18\x08 \x01(\x04H\x02\x88\x01\x01\x12\x11\n\tstaleness\x18\t \x01(\x04\x12\x1a\n\rmax_staleness\x18\n \x01(\x04H\x03\x88\x01\x01\x12\r\n\x05stage\x18\x0b \x01(\r\x12\x0e\n\x06stages\x18\x0c \x01(\r\x12\x18\n\x10workers_expected\x18\r \x01(\r\x12\x19\n\x11workers_connected\x18\x0e \x01(\r\x12$\n\x06shards\x18\x0f \x03(\x0b\x32\x14.piag.v1.ShardStatusB\x0c\n\n_objectiveB\x06\n\x04_gapB\x0b\n\t_nonzerosB\x10\n\x0e_max_staleness\"\x8e\x01\n\x0bShardStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05state\x18\x02 \x01(\t\x12\x0c\n\x04rows\x18\x03 \x01(\x04\x12\x0f\n\x07reports\x18\x04 \x01(\x04\x12\x12\n\ndelay_mean\x18\x05 \x01(\x01\x12\x17\n\x0f\x64\x65lay_deviation\x18\x06 \x01(\x01\x12\x16\n\x0esilent_seconds\x18\x07 \x01(\x01\"\x11\n\x0fGetModelRequest\"!\n\x10GetModelResponse\x12\r\n\x05\x63hunk\x18\x01 \x01(\x0c\x32\x98\x01\n\x0fOperatorService\x12\x42\n\tGetStatus\x12\x19.piag.v1.GetStatusRequest\x1a\x1a.piag.v1.GetStatusResponse\x12\x41\n\x08GetModel\x12\x18.piag.v1.GetModelRequest\x1a\x19.piag.v1.GetModelResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16piag/v1/operator.proto\x12\x07piag.v1\"\x12\n\x10GetStatusRequest\"\x8e\x03\n\x11GetStatusResponse\x12\r\n\x05state\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\r\n\x05steps\x18\x03 \x01(\x04\x12\x0e\n\x06passes\x18\x04 \x01(\x01\x12\x16\n\tobjective\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03gap\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x0b\n\x03tol\x18\x07 \x01(\x01\x12\x15\n\x08nonzeros\x18\x08 \x01(\x04H\x02\x88\x01\x01\x12\x11\n\tstaleness\x18\t \x01(\x04\x12\x1a\n\rmax_staleness\x18\n \x01(\x04H\x03\x88\x01\x01\x12\r\n\x05stage\x18\x0b \x01(\r\x12\x0e\n\x06stages\x18\x0c \x01(\r\x12\x18\n\x10workers_expected\x18\r \x01(\r\x12\x19\n\x11workers_connected\x18\x0e \x01(\r\x12$\n\x06shards\x18\x0f \x03(\x0b\x32\x14.piag.v1.ShardStatus\x12\x0e\n\x06job_id\x18\x10 \x01(\tB\x0c\n\n_objectiveB\x06\n\x04_gapB\x0b\n\t_nonzerosB\x10\n\x0e_max_staleness\"\x8e\x01\n\x0bShardStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05state\x18\x02 \x01(\t\x12\x0c\n\x04rows\x18\x03 \x01(\x04\x12\x0f\n\x07reports\x18\x04 \x01(\x04\x12\x12\n\ndelay_mean\x18\x05 \x01(\x01\x12\x17\n\x0f\x64\x65lay_deviation\x18\x06 \x01(\x01\x12\x16\n\x0esilent_seconds\x18\x07 \x01(\x01\"\x11\n\x0fGetModelRequest\"!\n\x10GetModelResponse\x12\r\n\x05\x63hunk\x18\x01 \x01(\x0c\"4\n\x0eWaitJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\x12\x12\n\nwith_model\x18\x02 \x01(\x08\"^\n\x0fWaitJobResponse\x12,\n\x06status\x18\x01 \x01(\x0b\x32\x1a.piag.v1.GetStatusResponseH\x00\x12\x15\n\x0bmodel_chunk\x18\x02 \x01(\x0cH\x00\x42\x06\n\x04\x62ody2\xd8\x01\n\x0fOperatorService\x12\x42\n\tGetStatus\x12\x19.piag.v1.GetStatusRequest\x1a\x1a.piag.v1.GetStatusResponse\x12\x41\n\x08GetModel\x12\x18.piag.v1.GetModelRequest\x1a\x19.piag.v1.GetModelResponse0\x01\x12>\n\x07WaitJob\x12\x17.piag.v1.WaitJobRequest\x1a\x18.piag.v1.WaitJobResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,13 +34,17 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GETSTATUSREQUEST']._serialized_start=35
   _globals['_GETSTATUSREQUEST']._serialized_end=53
   _globals['_GETSTATUSRESPONSE']._serialized_start=56
-  _globals['_GETSTATUSRESPONSE']._serialized_end=438
-  _globals['_SHARDSTATUS']._serialized_start=441
-  _globals['_SHARDSTATUS']._serialized_end=583
-  _globals['_GETMODELREQUEST']._serialized_start=585
-  _globals['_GETMODELREQUEST']._serialized_end=602
-  _globals['_GETMODELRESPONSE']._serialized_start=604
-  _globals['_GETMODELRESPONSE']._serialized_end=637
-  _globals['_OPERATORSERVICE']._serialized_start=640
-  _globals['_OPERATORSERVICE']._serialized_end=792
+  _globals['_GETSTATUSRESPONSE']._serialized_end=454
+  _globals['_SHARDSTATUS']._serialized_start=457
+  _globals['_SHARDSTATUS']._serialized_end=599
+  _globals['_GETMODELREQUEST']._serialized_start=601
+  _globals['_GETMODELREQUEST']._serialized_end=618
+  _globals['_GETMODELRESPONSE']._serialized_start=620
+  _globals['_GETMODELRESPONSE']._serialized_end=653
+  _globals['_WAITJOBREQUEST']._serialized_start=655
+  _globals['_WAITJOBREQUEST']._serialized_end=707
+  _globals['_WAITJOBRESPONSE']._serialized_start=709
+  _globals['_WAITJOBRESPONSE']._serialized_end=803
+  _globals['_OPERATORSERVICE']._serialized_start=806
+  _globals['_OPERATORSERVICE']._serialized_end=1022
 # @@protoc_insertion_point(module_scope)

@@ -58,6 +58,7 @@ class GetStatusResponse(_message.Message):
     WORKERS_EXPECTED_FIELD_NUMBER: _builtins.int
     WORKERS_CONNECTED_FIELD_NUMBER: _builtins.int
     SHARDS_FIELD_NUMBER: _builtins.int
+    JOB_ID_FIELD_NUMBER: _builtins.int
     state: _builtins.str
     """"loading", "running", "waiting" (for a shard), "converged", "stopped"
     (early, with a model) or "failed".
@@ -81,6 +82,8 @@ class GetStatusResponse(_message.Message):
     stages: _builtins.int
     workers_expected: _builtins.int
     workers_connected: _builtins.int
+    job_id: _builtins.str
+    """The `id` of the JobIdentity. A master that gives one has WaitJob."""
     @_builtins.property
     def shards(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShardStatus]:
         """In order of name. A shard that has never connected is not known."""
@@ -103,10 +106,11 @@ class GetStatusResponse(_message.Message):
         workers_expected: _builtins.int = ...,
         workers_connected: _builtins.int = ...,
         shards: _abc.Iterable[Global___ShardStatus] | None = ...,
+        job_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_staleness", b"_max_staleness", "_nonzeros", b"_nonzeros", "_objective", b"_objective", "gap", b"gap", "max_staleness", b"max_staleness", "nonzeros", b"nonzeros", "objective", b"objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_staleness", b"_max_staleness", "_nonzeros", b"_nonzeros", "_objective", b"_objective", "gap", b"gap", "max_staleness", b"max_staleness", "message", b"message", "nonzeros", b"nonzeros", "objective", b"objective", "passes", b"passes", "shards", b"shards", "stage", b"stage", "stages", b"stages", "staleness", b"staleness", "state", b"state", "steps", b"steps", "tol", b"tol", "workers_connected", b"workers_connected", "workers_expected", b"workers_expected"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_staleness", b"_max_staleness", "_nonzeros", b"_nonzeros", "_objective", b"_objective", "gap", b"gap", "job_id", b"job_id", "max_staleness", b"max_staleness", "message", b"message", "nonzeros", b"nonzeros", "objective", b"objective", "passes", b"passes", "shards", b"shards", "stage", b"stage", "stages", b"stages", "staleness", b"staleness", "state", b"state", "steps", b"steps", "tol", b"tol", "workers_connected", b"workers_connected", "workers_expected", b"workers_expected"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
@@ -207,3 +211,59 @@ class GetModelResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetModelResponse: _TypeAlias = GetModelResponse  # noqa: Y015
+
+@_typing.final
+class WaitJobRequest(_message.Message):
+    """Names the job to wait for."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_ID_FIELD_NUMBER: _builtins.int
+    WITH_MODEL_FIELD_NUMBER: _builtins.int
+    job_id: _builtins.str
+    """As in its status."""
+    with_model: _builtins.bool
+    """Whether to send the model file too, if the job ends with one."""
+    def __init__(
+        self,
+        *,
+        job_id: _builtins.str = ...,
+        with_model: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job_id", b"job_id", "with_model", b"with_model"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___WaitJobRequest: _TypeAlias = WaitJobRequest  # noqa: Y015
+
+@_typing.final
+class WaitJobResponse(_message.Message):
+    """First the status, then the chunks."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATUS_FIELD_NUMBER: _builtins.int
+    MODEL_CHUNK_FIELD_NUMBER: _builtins.int
+    model_chunk: _builtins.bytes
+    """The next bytes of the model file."""
+    @_builtins.property
+    def status(self) -> Global___GetStatusResponse:
+        """Of the job as it ended."""
+
+    def __init__(
+        self,
+        *,
+        status: Global___GetStatusResponse | None = ...,
+        model_chunk: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "model_chunk", b"model_chunk", "status", b"status"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "model_chunk", b"model_chunk", "status", b"status"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["status", "model_chunk"]  # noqa: Y015
+    _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
+
+Global___WaitJobResponse: _TypeAlias = WaitJobResponse  # noqa: Y015

@@ -46,6 +46,11 @@ class OperatorServiceStub:
                 request_serializer=piag_dot_v1_dot_operator__pb2.GetModelRequest.SerializeToString,
                 response_deserializer=piag_dot_v1_dot_operator__pb2.GetModelResponse.FromString,
                 _registered_method=True)
+        self.WaitJob = channel.unary_stream(
+                '/piag.v1.OperatorService/WaitJob',
+                request_serializer=piag_dot_v1_dot_operator__pb2.WaitJobRequest.SerializeToString,
+                response_deserializer=piag_dot_v1_dot_operator__pb2.WaitJobResponse.FromString,
+                _registered_method=True)
 
 
 class OperatorServiceServicer:
@@ -68,6 +73,15 @@ class OperatorServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def WaitJob(self, request, context):
+        """Says nothing until the job has ended, then gives its last status and any
+        model that was asked for. A master that ends with its job answers these
+        calls first. NOT_FOUND if the master does not know the job.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_OperatorServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -80,6 +94,11 @@ def add_OperatorServiceServicer_to_server(servicer, server):
                     servicer.GetModel,
                     request_deserializer=piag_dot_v1_dot_operator__pb2.GetModelRequest.FromString,
                     response_serializer=piag_dot_v1_dot_operator__pb2.GetModelResponse.SerializeToString,
+            ),
+            'WaitJob': grpc.unary_stream_rpc_method_handler(
+                    servicer.WaitJob,
+                    request_deserializer=piag_dot_v1_dot_operator__pb2.WaitJobRequest.FromString,
+                    response_serializer=piag_dot_v1_dot_operator__pb2.WaitJobResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -138,6 +157,33 @@ class OperatorService:
             '/piag.v1.OperatorService/GetModel',
             piag_dot_v1_dot_operator__pb2.GetModelRequest.SerializeToString,
             piag_dot_v1_dot_operator__pb2.GetModelResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WaitJob(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/piag.v1.OperatorService/WaitJob',
+            piag_dot_v1_dot_operator__pb2.WaitJobRequest.SerializeToString,
+            piag_dot_v1_dot_operator__pb2.WaitJobResponse.FromString,
             options,
             channel_credentials,
             insecure,

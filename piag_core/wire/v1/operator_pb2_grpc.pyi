@@ -41,6 +41,11 @@ class OperatorServiceStub:
     """The model file, in pieces. FAILED_PRECONDITION until the job has ended
     with a model.
     """
+    WaitJob: _grpc.UnaryStreamMultiCallable[_operator_pb2.WaitJobRequest, _operator_pb2.WaitJobResponse]
+    """Says nothing until the job has ended, then gives its last status and any
+    model that was asked for. A master that ends with its job answers these
+    calls first. NOT_FOUND if the master does not know the job.
+    """
 
 @_typing.type_check_only
 class OperatorServiceAsyncStub(OperatorServiceStub):
@@ -54,6 +59,11 @@ class OperatorServiceAsyncStub(OperatorServiceStub):
     GetModel: _aio.UnaryStreamMultiCallable[_operator_pb2.GetModelRequest, _operator_pb2.GetModelResponse]  # type: ignore[assignment]
     """The model file, in pieces. FAILED_PRECONDITION until the job has ended
     with a model.
+    """
+    WaitJob: _aio.UnaryStreamMultiCallable[_operator_pb2.WaitJobRequest, _operator_pb2.WaitJobResponse]  # type: ignore[assignment]
+    """Says nothing until the job has ended, then gives its last status and any
+    model that was asked for. A master that ends with its job answers these
+    calls first. NOT_FOUND if the master does not know the job.
     """
 
 class OperatorServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -77,6 +87,17 @@ class OperatorServiceServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_abc.Iterator[_operator_pb2.GetModelResponse], _abc.AsyncIterator[_operator_pb2.GetModelResponse]]:
         """The model file, in pieces. FAILED_PRECONDITION until the job has ended
         with a model.
+        """
+
+    @_abc_1.abstractmethod
+    def WaitJob(
+        self,
+        request: _operator_pb2.WaitJobRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_operator_pb2.WaitJobResponse], _abc.AsyncIterator[_operator_pb2.WaitJobResponse]]:
+        """Says nothing until the job has ended, then gives its last status and any
+        model that was asked for. A master that ends with its job answers these
+        calls first. NOT_FOUND if the master does not know the job.
         """
 
 def add_OperatorServiceServicer_to_server(servicer: OperatorServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
