@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from master_service.progress import Progress
+from master_service.progress import Standing
 from master_service.roster import Roster
 from piag_core.coordination.coordinator import Coordinator, T
 from piag_core.coordination.deadline import Deadline, Halt
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 class Driver(Coordinator):
-    def __init__(self, job: Job, roster: Roster, progress: Progress, deadline: float) -> None:
+    def __init__(self, job: Job, roster: Roster, progress: Standing, deadline: float) -> None:
         super().__init__(job, roster, time.monotonic, deadline)
         self.started_at: float | None = None
         """When the last shard was ready, on the monotonic clock."""

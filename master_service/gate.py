@@ -37,10 +37,10 @@ class TokenGate(grpc.aio.ServerInterceptor):
             return await continuation(handler_call_details)
         # Both take a stream, and read none of it: a single request could be gigabytes long.
         if handler_call_details.method == _HEALTH_CHECK:
-            return grpc.stream_unary_rpc_method_handler(self._answer_probe)
+            return grpc.stream_unary_rpc_method_handler(self._answer_health_check)
         return grpc.stream_stream_rpc_method_handler(self._refuse)
 
-    async def _answer_probe(self, messages: object, context: Any) -> bytes:
+    async def _answer_health_check(self, messages: object, context: Any) -> bytes:
         return _SERVING
 
     async def _refuse(self, messages: object, context: Any) -> None:

@@ -14,7 +14,7 @@ from master_service.driver import Driver
 from master_service.identity import Identity, digest_options
 from master_service.operator_api import OperatorApi
 from master_service.options import RecoveryOptions
-from master_service.progress import Progress
+from master_service.progress import Standing
 from master_service.reruns import fallen_short, prevailing
 from master_service.roster import Roster
 from master_service.seats import ShardFailure
@@ -94,10 +94,10 @@ class Master:
             self._identity = self._identify()
             self._roster = Roster(self._shards, self._earlier.fingerprints if self._earlier else {})
             self.shard_names = self._roster.names
-            self._progress = Progress(self._roster, job.spec.solver.tol)
-            self._driver = Driver(job, self._roster, self._progress, self._recovery.deadline)
+            self._standing = Standing(self._roster, job.spec.solver.tol)
+            self._driver = Driver(job, self._roster, self._standing, self._recovery.deadline)
             if self._earlier:
-                self._progress.count_from((self._earlier.snapshot or self._earlier.fit).outcome)
+                self._standing.count_from((self._earlier.snapshot or self._earlier.fit).outcome)
             seconds = fragment_seconds(self._listen.keepalive)
             workers = WorkerApi(
                 self._roster,
@@ -116,7 +116,7 @@ class Master:
                 from master_service.metrics import MasterCollector
                 from piag_core.wire.monitoring import serve_metrics
 
-                collector = MasterCollector(self._progress, refusals, self._store)
+                collector = MasterCollector(self._standing, refusals, self._store)
                 # Ready at once: an orchestrator sends workers only to a master that is.
                 stack.enter_context(serve_metrics(self._metrics, collector, lambda: True))
             self._resources = stack.pop_all()
@@ -127,7 +127,7 @@ class Master:
         self._resources.close()
 
     def status(self) -> JobStatus:
-        return replace(self._progress.status(), job_id=self._identity.id)
+        return replace(self._standing.status(), job_id=self._identity.id)
 
     def costs(self) -> Costs:
         started_at = self._driver.started_at or self._ended_at
@@ -160,13 +160,13 @@ class Master:
         except ShardFailure as failure:
             # The user of `piag fit` named files, and never a shard.
             reason = str(failure.cause if self._owns_workers else failure)
-            self._progress.ending = "failed", reason
+            self._standing.ending = "failed", reason
             # The cause may quote a cell, which is not for the other sites to see.
             self._dismiss(f"shard {failure.shard} failed; the master's log says why", failed=True)
             raise type(failure.cause)(reason) from None
         except Exception as error:
             reason = str(error) if isinstance(error, PiagError) else "an error in the master"
-            self._progress.ending = "failed", reason
+            self._standing.ending = "failed", reason
             self._dismiss(reason, failed=True)
             raise
         self._dismiss(fit.outcome.message, failed=False)
@@ -188,12 +188,12 @@ class Master:
     def _publish(self, fit: Fit, model: Fit, out: Path | None) -> Fit:
         """Show `fit` as the end of this run, and serve and write `model`."""
         self.fit, outcome = model, fit.outcome
-        self._progress.adopt(fit)
+        self._standing.adopt(fit)
         self._driver.warn(fit.warnings)
         if out is not None:
             Model(model).save(out)
         converged = outcome.status == "converged"
-        self._progress.ending = "converged" if converged else "stopped", outcome.message
+        self._standing.ending = "converged" if converged else "stopped", outcome.message
         return fit
 
     def _dismiss(self, reason: str, *, failed: bool) -> None:
@@ -233,14 +233,14 @@ class Master:
         """How this run ends, and the model that the job then has."""
         earlier = self._earlier
         if earlier:
-            log.warning("continuing from the checkpoint at step %d", self._progress.steps)
+            log.warning("continuing from the checkpoint at step %d", self._standing.steps)
         resume = earlier.snapshot if earlier else None
         autosave = Autosave(self._save_so_far, self._recovery.checkpoint_interval, time.monotonic)
         try:
             fit = self._driver.run([autosave, *observers], resume, autosave.save_if_due)
         except Halt as halt:
             self._interrupted = halt.status == "interrupted"
-            best = self._job.abandon(halt.status, str(halt)) if self._progress.audits else None
+            best = self._job.abandon(halt.status, str(halt)) if self._standing.audits else None
             if best is None:
                 return self._without_an_audit(halt)
             fit = best

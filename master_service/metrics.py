@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from master_service.checkpoints import CheckpointStore
-from master_service.progress import Progress
+from master_service.progress import Standing
 from master_service.status import JobState, JobStatus
 from master_service.tallies import Histogram
 
@@ -26,7 +26,7 @@ _REFUSAL_CODES = (
 
 class MasterCollector(Collector):
     def __init__(
-        self, progress: Progress, refusals: Counter[str], store: CheckpointStore | None
+        self, progress: Standing, refusals: Counter[str], store: CheckpointStore | None
     ) -> None:
         self._progress = progress
         self._refusals = refusals

@@ -11,7 +11,7 @@ from piag_core.optim.outcome import Outcome
 
 
 @dataclass
-class Progress(Observer):
+class Standing(Observer):
     roster: Roster
     tol: float
     steps: int = 0
@@ -83,3 +83,7 @@ class Progress(Observer):
         if self.running and all(seat.state == "ready" for seat in self.roster.seats()):
             return "running", "every shard is at work"
         return "loading", "workers are loading their data"
+
+
+Progress = Standing
+"""Its name in the first release."""

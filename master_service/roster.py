@@ -139,7 +139,7 @@ class Roster:
         with self._lock:
             seat.tally.compute.add(compute_seconds)
             seat.tally.round_trip.add(now - link.asked_at)
-            first = seat.settle(link)
+            first = seat.take_answer(link)
         if first:
             self.inbox.put((report, now))
 

@@ -152,7 +152,7 @@ class Seat:
             link.asked_at = time.monotonic()
             self.send(link, message)
 
-    def settle(self, link: Link) -> bool:
+    def take_answer(self, link: Link) -> bool:
         """Note that `link` has answered. False if another link did so first."""
         first = self._open is not None and self._open[0] is link.asked
         link.asked = None
@@ -161,6 +161,9 @@ class Seat:
         else:
             self.ask_holder()
         return first
+
+    settle = take_answer
+    """Its name in the first release."""
 
     def abandon(self) -> None:
         self._open = None

@@ -100,8 +100,8 @@ def _bind(
 def _obstacle(address: Address) -> str:
     """Why the address cannot be bound, which gRPC does not say."""
     try:
-        with socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET) as probe:
-            probe.bind(address)
+        with socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET) as trial:
+            trial.bind(address)
     except OSError as error:
         return str(error.strerror)
     return "gRPC refused the address"
