@@ -42,6 +42,8 @@ def explain(status: Status, attempt: Attempt) -> str:
             "optimum cannot be certified; centre values before taking powers or products of them, "
             "leave a column out, or add --l2."
         )
+    if status == "stalled" and attempt.finish == "bfgs":
+        return f"{_MESSAGES[status]} Exact Hessians, where allowed, may get further or say why."
     return _MESSAGES[status]
 
 

@@ -139,6 +139,10 @@ class Auditor:
         """Whether a point could pass for exact only because its terms cancel."""
         return self._zero.is_coarse(audit)
 
+    def belies_assumed_curvature(self, audit: Audit) -> bool:
+        """Whether its terms cancel more than columns of that curvature could make them."""
+        return self._zero.cancellation(audit) > 1 / math.sqrt(LEAST_CURVATURE)
+
     @property
     def is_proved(self) -> bool:
         """Whether the best point is within the tolerance by a bound that needs no check."""

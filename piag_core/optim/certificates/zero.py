@@ -60,6 +60,10 @@ class Zero:
         is_zero = audit.objective <= self._last_roundings**2 * audit.blur
         return is_zero and audit.blur > _COARSE * self._usual_blur
 
+    def cancellation(self, audit: Audit) -> float:
+        """How many times larger the point's terms are than it takes to reach the labels."""
+        return math.sqrt(audit.blur / max(self._usual_blur, 1e-300))
+
     def size(self, audit: Audit) -> float:
         """What a gap is relative to, when there is no bound."""
         return max(abs(audit.objective), self._level(audit))

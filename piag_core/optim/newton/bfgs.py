@@ -62,6 +62,8 @@ class BfgsFinish(Finish):
         best = self.auditor.best
         if best is None or not best.objective > 0:
             return math.inf
+        if self.auditor.belies_assumed_curvature(best):
+            return math.inf
         near = [each for each in latest if not best.is_below(each, by=_NEAR * best.objective)]
         return least_slope_gap(best, near, self.problem.penalty, self.roundoff)
 

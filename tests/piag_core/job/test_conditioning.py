@@ -66,6 +66,17 @@ def test_past_float64_it_stalls_soon_and_names_the_columns(degree, method):
     assert sum(f"'{column}'" in named for column in range(1, degree + 1)) >= 5
 
 
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("degree", [3, 5, 6, 8])
+def test_without_hessians_powers_of_a_year_are_solved_or_not_claimed(degree, method):
+    raw, tame, y = years(degree)
+    result = fit(raw, y, loss="squared", method=method, hessians=False)
+    if degree == 3:
+        assert_reaches(result, optimum(tame, y, "squared"))
+    else:
+        assert result.outcome.status == "stalled"
+
+
 def twins(gap, rows=200):
     """The labels depend on the difference of two columns that differ by `gap`."""
     first, second, noise = np.random.default_rng(1).normal(size=(3, rows))
