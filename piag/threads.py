@@ -31,7 +31,7 @@ def fit_on_threads(
     An error in a shard, like Ctrl-C, is raised here once every thread has ended.
     """
     with single_threaded_blas(), closing(_Threads(job, shards)) as threads:
-        return Coordinator(job, threads, time.monotonic).run(observers)
+        return Coordinator(job, threads, time.monotonic, local=True).run(observers)
 
 
 class _Threads:

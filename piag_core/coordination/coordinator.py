@@ -26,8 +26,14 @@ class Coordinator:
         transport: Transport,
         clock: Callable[[], float],
         deadline: float = math.inf,
+        *,
+        local: bool = False,
     ) -> None:
-        """`deadline` is the longest that the job may go without one of its shards."""
+        """`deadline` is the longest that the job may go without one of its shards.
+
+        `local` says that they share this process, where the method `auto` is synchronous.
+        """
+        self._local = local
         self._job, self._transport, self._clock = job, transport, clock
         self._deadline = Deadline(deadline)
         self._halt: Exception | None = None
@@ -50,8 +56,7 @@ class Coordinator:
         self._deadline.reset()
         self._on_ready()
         dispatcher = Dispatcher(self._job.run(profiles, [self._deadline, *observers], resume))
-        # The paper's method steps on whatever has arrived, and has no use for a wait.
-        batching = None if self._job.spec.solver.method == "piag" else Batching(len(profiles))
+        batching = Batching(len(profiles)) if self._may_be_secant() else None
         requests = dispatcher.start()
         while not dispatcher.done:
             if batching:
@@ -74,6 +79,11 @@ class Coordinator:
         while (value := answer()) is None:
             self._collect(math.inf)
         return value
+
+    def _may_be_secant(self) -> bool:
+        """Only it gains by a wait. Behind a barrier, a report is best taken in while others run."""
+        method = self._job.spec.solver.method
+        return method == "secant" or (method == "auto" and not self._local)
 
     def _gather(self, dispatcher: Dispatcher[Fit], batching: Batching | None) -> list[Report]:
         """The set R, after a short wait for reports that are about to arrive."""

@@ -67,4 +67,6 @@ def tame_start(
 
 def _is_forced(problem: Problem) -> bool:
     """Whether the origin breaks a constraint."""
-    return not np.allclose(problem.feasible(problem.origin), problem.origin, SUM_ERROR, 0)
+    origin, nearest = problem.origin, problem.feasible(problem.origin)
+    moved = np.flatnonzero(nearest != origin)
+    return not np.allclose(nearest[moved], origin[moved], SUM_ERROR, 0)
