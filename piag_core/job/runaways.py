@@ -1,7 +1,6 @@
 """Coefficients that have no finite optimum, such as that of a category without events."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from piag_core.arrays import Indices
 from piag_core.data.spelling import quote_some
 from piag_core.job.spec import JobSpec
 from piag_core.optim.penalties.build import Layout, build_penalty
-from piag_core.optim.penalties.elastic_net import ElasticNet
 from piag_core.optim.penalties.options import PenaltyOptions
 from piag_core.per_feature import numbers_in
 from piag_core.shard import Profile
@@ -44,15 +42,12 @@ def runaway_features(
         at = np.searchsorted(layout.columns, profile.columns)
         harmless[:, at] &= own.reshape(2, len(at), layout.n_outputs)
     rises, falls = harmless.reshape(2, -1)
-    # Like l2, a group's norm holds back exactly the coefficients whose penalty weight is not 0.
-    separable = replace(penalty, l2=penalty.l2 + penalty.group_lasso, group_lasso=0, groups=None)
-    terms = build_penalty(separable, layout)
-    if not isinstance(terms, ElasticNet):
-        return np.empty(0, np.int64)  # A ball or the simplex bounds every coefficient.
-    terms = terms.restricted(np.arange(layout.n_coefficients))
     # A row that one direction harms is helped by the other. If neither harms, no row has a value.
-    unbounded = np.where(rises, np.isinf(terms.upper), np.isinf(terms.lower))
-    runs = (rises != falls) & unbounded & (terms.l1 == 0) & (terms.l2 == 0)
+    direction = np.zeros(layout.dimension)
+    direction[: layout.n_coefficients] = np.subtract(rises, falls, dtype=np.float64)
+    outline = build_penalty(penalty, layout).outline()
+    assert outline is not None
+    runs = outline.unopposed(direction)[: layout.n_coefficients]
     features: Indices = layout.columns[runs.reshape(shape).any(axis=1)]
     return features
 
