@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from time import time
 
-from master_service.identity import FREE_TO_CHANGE, Identity, id_from_data
+from master_service.identity import Identity, changed_options, id_from_data
 from piag_core import storage
 from piag_core.errors import InputError, PiagError
 from piag_core.files import atomic_write
@@ -184,17 +184,9 @@ def _lock(folder: Path) -> int:
     return descriptor
 
 
-def _differences(before: object, now: object) -> Iterator[str]:
-    """The options that differ, and make it another job."""
-    assert is_dataclass(now)
-    for field in fields(now):
-        old, new = getattr(before, field.name), getattr(now, field.name)
-        if field.name in FREE_TO_CHANGE or old == new:
-            continue
-        if is_dataclass(new):
-            yield from _differences(old, new)
-        else:
-            yield f"--{field.name.replace('_', '-')} was {old!s:.40}, not {new!s:.40}"
+def _differences(before: JobSpec, now: JobSpec) -> Iterator[str]:
+    for name, old, new in changed_options(before, now):
+        yield f"--{name.replace('_', '-')} was {old!s:.40}, not {new!s:.40}"
 
 
 def _contradictions(checkpoint: Checkpoint) -> Iterator[str]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, is_dataclass
 from piag_core import storage
 from piag_core.job.spec import JobSpec
 
-FREE_TO_CHANGE = ("solver",)
+_FREE_TO_CHANGE = ("solver",)
 """Options that change the way, and not the answer."""
 _ID_BYTES = 8
 """Enough that no two jobs meet with one id, and short enough to type."""
@@ -32,7 +32,22 @@ class Identity:
 
 def digest_options(spec: JobSpec, shards: int, code: str | None) -> str:
     """Equal for two commands of which one could continue the other's checkpoint."""
-    return _digest([shards, code, list(_chosen(spec, JobSpec()))])
+    # Defaults are left out, so that a release which adds an option keeps its workers.
+    chosen = [(name, value) for name, _, value in changed_options(JobSpec(), spec)]
+    return _digest([shards, code, chosen])
+
+
+def changed_options(before: object, now: object) -> Iterator[tuple[str, object, object]]:
+    """The name and both values of each option that differs, and makes it another job."""
+    assert is_dataclass(now)
+    for field in fields(now):
+        old, new = getattr(before, field.name), getattr(now, field.name)
+        if field.name in _FREE_TO_CHANGE or old == new:
+            continue
+        if is_dataclass(new):
+            yield from changed_options(old, new)
+        else:
+            yield field.name, old, new
 
 
 def id_from_data(fingerprints: dict[str, str]) -> str:
@@ -42,16 +57,3 @@ def id_from_data(fingerprints: dict[str, str]) -> str:
 
 def _digest(value: object) -> str:
     return hashlib.sha256(storage.to_bytes("job", 1, value)).hexdigest()
-
-
-def _chosen(options: object, defaults: object) -> Iterator[tuple[str, object]]:
-    """Defaults are left out, so that a release which adds an option keeps its workers."""
-    assert is_dataclass(options)
-    for field in fields(options):
-        value, default = getattr(options, field.name), getattr(defaults, field.name)
-        if field.name in FREE_TO_CHANGE or value == default:
-            continue
-        if is_dataclass(value) and is_dataclass(default):
-            yield from _chosen(value, default)
-        else:
-            yield field.name, value
