@@ -100,3 +100,8 @@ class Loss(ABC):
 
 def floored_log(mean: Vector) -> Vector:
     return np.log(np.maximum(mean, TINY))
+
+
+def floored_variance(share: Vector) -> Vector:
+    """Of whether a row is in a class that has this share of the rows."""
+    return np.maximum(share * (1 - share), TINY)

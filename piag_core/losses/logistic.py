@@ -3,7 +3,7 @@
 import numpy as np
 
 from piag_core.arrays import Matrix, Vector
-from piag_core.losses.base import TINY, Loss, floored_log
+from piag_core.losses.base import Loss, floored_log, floored_variance
 from piag_core.losses.elementary import exp, log1p
 
 
@@ -32,4 +32,4 @@ class Logistic(Loss):
         return floored_log(target_mean) - floored_log(1 - target_mean)
 
     def curvature(self, target_mean: Vector) -> Vector:
-        return np.maximum(target_mean * (1 - target_mean), TINY)
+        return floored_variance(target_mean)
