@@ -22,8 +22,10 @@ JUDGE_BEHIND_SHARE = 0.01
 TEMPTING_SEEDS = {
     ("poisson", "warm:stale", "outlier"): [1800, 2667, 3400, 5236],
     ("year-powers", "penalty:none"): [281, 455, 1195, 5015],
+    ("near-duplicate", "outlier", "penalty:none"): [5753],
 }
-"""By their traits: where a huge starting loss, or an assumed curvature, gives a false claim."""
+"""By their traits: where a false claim comes of a huge starting loss, an assumed curvature, or
+columns that only a dying row tells apart."""
 
 
 def assert_sound(trials):

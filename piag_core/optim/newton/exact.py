@@ -45,10 +45,14 @@ class _Measured:
     is_polished: bool = False
     is_faint: bool = False
     """Some direction has little curvature, perhaps because its rows are dead."""
+    is_revived: bool = False
+    """`gap` takes it that they are, and that the other rows are level in that direction."""
 
 
 class NewtonFinish(Finish):
     _design: Root | None = None
+    _level_from: Audit | None = None
+    """Far beyond this point, with the dead rows gone, the others left no direction in doubt."""
 
     def run(self, start: Audit, last_step: int) -> Steps[Status]:
         auditor = self.auditor
@@ -70,6 +74,8 @@ class NewtonFinish(Finish):
         audit, gap = closest.audit, closest.gap
         if len(self.outlying) or auditor.best.is_below(audit, by=auditor.tol * audit.objective):
             gap = math.inf  # What was seen on the way refutes it.
+        if closest.is_revived and self._level_from is not audit:
+            gap = math.inf  # A dying row may be all that tells two columns apart.
         if gap > auditor.tol and self.progress.steps >= last_step:
             return "max_steps"
         face = closest.step.face
@@ -123,6 +129,8 @@ class NewtonFinish(Finish):
             self.outlying = coordinates_of(ray, face, problem)
             lower = yield from self.search(far, step)
             return lower if lower and lower.is_below(audit) else None
+        if step.face and math.isfinite(step.face.doubt(1.0)):
+            self._level_from = audit
         if is_unopposed(ray, self.outline, problem):
             self.runaway = coordinates_of(ray, face, problem)
         return None
@@ -147,7 +155,7 @@ class NewtonFinish(Finish):
         is_spent = measured.is_polished and measured.step.fall <= _LEVEL * audit.objective
         if is_spent and measured.gap > self.auditor.tol:
             step = self.step(audit, revived(root, self._design, audit.objective))
-            measured = self._judged(audit, root, step)
+            measured = replace(self._judged(audit, root, step), is_revived=True)
         return replace(measured, is_faint=True)
 
     def _judged(self, audit: Audit, root: Root, step: Proposal) -> _Measured:
