@@ -14,6 +14,7 @@ from piag_core.arrays import Indices, Matrix, Vector
 from piag_core.job.result import Coefficients
 from piag_core.optim.exchange import Report, Request, Steps
 from piag_core.optim.penalties.build import Layout
+from piag_core.optim.queries import Hessian, Products, Query
 
 T = TypeVar("T")
 
@@ -117,17 +118,23 @@ class Variables:
     def _to_shards(self, requests: list[Request], fold: int | None) -> list[Request]:
         distinct = {id(request.point): request.point for request in requests}
         points = {key: self.to_user(point) for key, point in distinct.items()}
-        distinct = {id(r.directions): r.directions for r in requests if r.directions is not None}
-        bases = {key: self.to_user(directions) for key, directions in distinct.items()}
         translated = []
         for request in requests:
-            x, block, place = points[id(request.point)], request.block, self._places[request.shard]
-            basis = bases.get(id(request.directions))
-            if place is not None:
-                x, block = x[place], None if block is None else _overlap(place, block)[0]
-                basis = None if basis is None else basis.take(place, axis=1)
-            translated.append(replace(request, point=x, block=block, fold=fold, directions=basis))
+            x, place = points[id(request.point)], self._places[request.shard]
+            query = self._on_shard(request.query, place)
+            translated.append(
+                replace(request, point=x if place is None else x[place], fold=fold, query=query)
+            )
         return translated
+
+    def _on_shard(self, query: Query, place: Indices | None) -> Query:
+        match query:
+            case Hessian(block) if block is not None and place is not None:
+                return Hessian(_overlap(place, block)[0])
+            case Products(directions):
+                basis = self.to_user(directions)
+                return Products(basis if place is None else basis.take(place, axis=1))
+        return query
 
     def _from_shard(
         self, report: Report, block: Indices | None, weight: float, factor: Vector

@@ -11,37 +11,61 @@ from dataclasses import dataclass, replace
 from typing import Generic, TypeAlias, TypeVar
 
 from piag_core.arrays import Indices, Matrix, Vector
+from piag_core.optim.queries import GRADIENT, Hessian, Products, Query
 
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Request:
-    """Asks a shard for its loss and gradient at a point, which nobody may modify."""
+    """Puts a query to a shard at a point, which nobody may modify."""
 
     shard: int
     step: int
     """The k of the iterate x_k that `point` is."""
     point: Vector
-    hessian: bool = False
-    fold: int | None = None
+    fold: int | None
     """Leave out the rows of this cross-validation fold."""
-    held_out: bool = False
+    held_out: bool
     """Use only the rows of `fold` instead."""
-    ticket: int = 0
+    ticket: int
     """Set by the `Dispatcher`, and repeated in the report."""
-    block: Indices | None = None
-    """The ascending coordinates that the Hessian should cover, if not all of them."""
-    directions: Matrix | None = None
-    """Rows as long as the point, for the Hessian to multiply."""
+    query: Query
+
+    def __init__(
+        self,
+        shard: int,
+        step: int,
+        point: Vector,
+        hessian: bool | None = None,
+        fold: int | None = None,
+        held_out: bool = False,
+        ticket: int = 0,
+        block: Indices | None = None,
+        *,
+        query: Query = GRADIENT,
+    ) -> None:
+        """`hessian` and `block` are the first release's way to write a `Hessian` query."""
+        if hessian is not None or (block is not None and isinstance(query, Hessian)):
+            query = GRADIENT if hessian is False else Hessian(block)
+        vars(self).update(shard=shard, step=step, point=point, query=query)
+        vars(self).update(fold=fold, held_out=held_out, ticket=ticket)
+
+    @property
+    def hessian(self) -> bool:
+        return isinstance(self.query, Hessian)
+
+    @property
+    def block(self) -> Indices | None:
+        return self.query.block if isinstance(self.query, Hessian) else None
 
     @property
     def is_second_order(self) -> bool:
-        return self.hessian or self.directions is not None
+        return isinstance(self.query, Hessian | Products)
 
     def first_order(self) -> "Request":
         """The smaller request that a transport may send instead, if this one keeps failing."""
-        return replace(self, hessian=False, block=None, directions=None)
+        return replace(self, query=GRADIENT)
 
 
 @dataclass(frozen=True)
@@ -55,7 +79,7 @@ class Report:
     hessian: Matrix | None = None
     ticket: int = 0
     products: Matrix | None = None
-    """The Hessian times each of the request's directions, without the Hessian's own rounding."""
+    """A row for each direction of a `Products` query."""
 
     def falls_short_of(self, request: Request) -> bool:
         """Whether it lacks the request's Hessian or products, and not because of an overflow."""

@@ -5,6 +5,7 @@ import math
 from piag_core import limits
 from piag_core.arrays import Matrix
 from piag_core.optim.exchange import Report, Request
+from piag_core.optim.queries import GRADIENT, Hessian, Products, Query
 from piag_core.shard import Plan, Profile
 from piag_core.wire.arrays import (
     read_indices,
@@ -27,14 +28,16 @@ def encode_request(request: Request) -> bytes:
 def write_request(request: Request, message: worker_pb2.Evaluate) -> None:
     message.ticket = request.ticket
     message.step = request.step
-    message.hessian = request.hessian
     message.held_out = request.held_out
     if request.fold is not None:
         message.fold = request.fold
-    if request.block is not None:
-        write_indices(request.block, message.block)
-    if request.directions is not None:
-        write_vector(request.directions.ravel(), message.directions)
+    match request.query:
+        case Hessian(block):
+            message.hessian = True
+            if block is not None:
+                write_indices(block, message.block)
+        case Products(directions):
+            write_vector(directions.ravel(), message.directions)
     write_vector(request.point, message.point)
 
 
@@ -44,6 +47,19 @@ def read_request(message: worker_pb2.Evaluate, plan: Plan, profile: Profile) -> 
     fold = message.fold if message.HasField("fold") else None
     require(fold is None or fold < plan.folds, "the request names a fold that the plan lacks")
     require(fold is not None or not message.held_out, "held-out rows need a fold")
+    return Request(
+        shard=0,
+        step=message.step,
+        query=_read_query(message, dimension, profile),
+        point=read_vector(message.point, dimension, "the point"),
+        fold=fold,
+        held_out=message.held_out,
+        ticket=message.ticket,
+    )
+
+
+def _read_query(message: worker_pb2.Evaluate, dimension: int, profile: Profile) -> Query:
+    require(message.hessian + message.HasField("directions") <= 1, "the request has two queries")
     block = (
         read_indices(message.block, dimension, "the block") if message.HasField("block") else None
     )
@@ -51,24 +67,13 @@ def read_request(message: worker_pb2.Evaluate, plan: Plan, profile: Profile) -> 
         require(profile.hessian_cost is not None, "this shard forms no Hessian")
         order = dimension if block is None else len(block)
         require(order <= limits.MAX_HESSIAN_ORDER, "the Hessian would be too large")
-    point = read_vector(message.point, dimension, "the point")
-    directions = None
+        return Hessian(block)
     if message.HasField("directions"):
         require(profile.forms_products, "this shard forms no products")
         count = message.directions.length // max(dimension, 1)
         require(max(count, dimension) <= limits.MAX_HESSIAN_ORDER, "there are too many directions")
-        directions = _read_rows(message.directions, (count, dimension), "the directions")
-    return Request(
-        shard=0,
-        step=message.step,
-        point=point,
-        hessian=message.hessian,
-        fold=fold,
-        held_out=message.held_out,
-        ticket=message.ticket,
-        block=block,
-        directions=directions,
-    )
+        return Products(_read_rows(message.directions, (count, dimension), "the directions"))
+    return GRADIENT
 
 
 def write_report(report: Report, request: Request, message: worker_pb2.Report) -> None:
@@ -103,10 +108,10 @@ def read_report(message: worker_pb2.Report, request: Request | None) -> Report:
             overflowed or not request.hessian, "the report lacks the Hessian that was asked for"
         )
     products = None
-    if request.directions is None:
+    if not isinstance(request.query, Products):
         require(not message.HasField("products"), "the report has products that were not asked for")
     elif not overflowed:
-        products = _read_rows(message.products, request.directions.shape, "the products")
+        products = _read_rows(message.products, request.query.directions.shape, "the products")
     return Report(
         request.shard, request.step, message.loss, gradient, hessian, request.ticket, products
     )

@@ -7,6 +7,7 @@ from piag_core.data.dataset import Dataset
 from piag_core.errors import PiagError
 from piag_core.limits import MAX_HESSIAN_ORDER
 from piag_core.optim.exchange import Report, Request
+from piag_core.optim.queries import Products
 from piag_core.shard import Plan
 from worker_service.compute.folds import planned_folds
 from worker_service.compute.jit import read_only
@@ -35,7 +36,8 @@ class PreparedRows:
         self._check(request)
         point = np.require(request.point, np.float64, ["C", "A"])
         terms, entries = self._select(request), self._entries(request)
-        total = self._objective.evaluate(terms, point, entries, request.directions)
+        directions = request.query.directions if isinstance(request.query, Products) else None
+        total = self._objective.evaluate(terms, point, entries, directions)
         return Report(request.shard, request.step, ticket=request.ticket, **vars(total))
 
     def _check(self, request: Request) -> None:

@@ -13,6 +13,7 @@ from piag_core.data import libsvm
 from piag_core.data.dataset import Dataset, SparseRows
 from piag_core.data.schema import Schema
 from piag_core.optim.exchange import Request
+from piag_core.optim.queries import Hessian
 from piag_core.shard import Plan
 from worker_service.compute.losses import BLOCK_LOSSES, compiled_loss
 from worker_service.compute.prepared import PreparedRows
@@ -49,7 +50,7 @@ def _exercise(features: SparseRows | NDArray[Any]) -> None:
         point = np.zeros(plan.dimension(width))
         # A narrow block of a Hessian is summed by blocks of rows, and a wide one may be by pairs.
         for order in (1, min(len(point), 200)):
-            rows.evaluate(Request(0, 0, point, hessian=True, block=np.arange(order)))
+            rows.evaluate(Request(0, 0, point, query=Hessian(np.arange(order))))
 
 
 if __name__ == "__main__":

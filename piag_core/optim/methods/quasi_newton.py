@@ -16,6 +16,7 @@ from piag_core.optim.curvature.spectral import Descent
 from piag_core.optim.exchange import Request, Steps
 from piag_core.optim.methods.base import Method
 from piag_core.optim.problem import Problem
+from piag_core.optim.queries import Hessian
 
 _SUFFICIENT_DECREASE = 1e-4
 _MAX_TRIALS = 40
@@ -76,7 +77,7 @@ class QuasiNewton(Method):
         cost = None if self.lacks_hessians else self._hessian_cost
         if cost is None or not curvature.wants_hessian(cost):
             return request
-        return replace(request, hessian=True, block=self._block)
+        return replace(request, query=Hessian(self._block))
 
     def descend(self, problem: Problem, auditor: Auditor, origin: Audit) -> Steps[Audit | None]:
         """Make one step that provably descends, or return None if rounding allows none."""

@@ -15,6 +15,7 @@ from piag_core.optim.newton.face import Face
 from piag_core.optim.newton.finish import Finish
 from piag_core.optim.newton.root import Root, measure_root
 from piag_core.optim.outcome import Status
+from piag_core.optim.queries import Hessian, Products
 
 _POLISH = 1e-12
 """The decrement is the gap only where the curvature holds up. It does not while a far row's loss is
@@ -185,7 +186,7 @@ class NewtonFinish(Finish):
         is_withheld = False
 
         def amend(plain: Request) -> Request:
-            return replace(plain, hessian=directions is None, directions=directions)
+            return replace(plain, query=Hessian() if directions is None else Products(directions))
 
         def add(request: Request, report: Report) -> None:
             nonlocal is_withheld

@@ -58,6 +58,6 @@ def test_without_products_nearly_dependent_columns_give_no_false_optimum():
     x, y = fitting.sample("squared", columns=3)
     best = fitting.optimum(x, y, "squared")
     x[:, 2] = x[:, 0] + 1e-7 * x[:, 2]
-    result = fit(x, y, lambda request: request.directions is not None, loss="squared")
+    result = fit(x, y, lambda request: request.query.name == "products", loss="squared")
     assert result.outcome.status == "converged"
     np.testing.assert_allclose(fitting.objective(result, x, y), best, rtol=1.1e-6)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from piag_core.losses import LOSSES
+from piag_core.optim.queries import Products
 from tests.worker_service.compute.problems import (
     Problem,
     assert_matches,
@@ -179,7 +180,7 @@ def test_products_are_those_of_the_hessian(loss, layout, plain, monkeypatch):
     directions = np.random.default_rng(0).normal(size=(3, len(point)))
 
     expected = directions @ evaluate(shard, point, hessian=True).hessian
-    report = evaluate(shard, point, directions=directions)
+    report = evaluate(shard, point, query=Products(directions))
 
     assert report.hessian is None
     np.testing.assert_allclose(report.products, expected, atol=1e-12 * np.abs(expected).max())
