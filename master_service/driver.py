@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from master_service.progress import Standing
 from master_service.roster import Roster
-from piag_core.coordination.coordinator import Coordinator, T
+from piag_core.coordination.coordinator import Coordinator, R, T
 from piag_core.coordination.deadline import Deadline, Halt
 from piag_core.data.description import Description
 from piag_core.data.schema import Schema
 from piag_core.data.settle import shard_width
-from piag_core.job.contract import Job
-from piag_core.job.result import Fit, Snapshot
+from piag_core.job.contract import Task
+from piag_core.job.result import Snapshot
 from piag_core.optim.events import Observer
 from piag_core.shard import Plan
 
@@ -24,8 +24,8 @@ _REMINDER_SECONDS = 15
 log = logging.getLogger(__name__)
 
 
-class Driver(Coordinator):
-    def __init__(self, job: Job, roster: Roster, progress: Standing, deadline: float) -> None:
+class Driver(Coordinator[R]):
+    def __init__(self, job: Task[R], roster: Roster, progress: Standing, deadline: float) -> None:
         super().__init__(job, roster, time.monotonic, deadline)
         self.started_at: float | None = None
         """When the last shard was ready, on the monotonic clock."""
@@ -52,7 +52,7 @@ class Driver(Coordinator):
         observers: Sequence[Observer] = (),
         resume: Snapshot | None = None,
         between: Callable[[], None] = lambda: None,
-    ) -> Fit:
+    ) -> R:
         return super().run([self._progress, *observers], resume, between)
 
     def plan(self) -> Plan:

@@ -19,6 +19,10 @@ class ShardStatus:
     delay_mean: float
     delay_deviation: float
     silent_seconds: float
+    compute_seconds: float = 0.0
+    round_trip_seconds: float = 0.0
+    bytes_sent: int = 0
+    bytes_received: int = 0
 
 
 @dataclass(frozen=True)
@@ -39,3 +43,7 @@ class JobStatus:
     workers_connected: int
     shards: tuple[ShardStatus, ...]
     job_id: str = ""
+    exit_code: int | None = None
+    load_seconds: float = 0.0
+    solve_seconds: float = 0.0
+    jobs_queued: int = 0

@@ -1,7 +1,7 @@
 """A shard as a job sees it, be it behind a gRPC stream, on a thread or in the simulator."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from piag_core.arrays import Indices, Vector
 from piag_core.data.description import Description, TargetKind
@@ -99,7 +99,7 @@ class Profile:
     offset_size: float = 0.0
     """The root mean square of the offsets, which says how coarsely scores are rounded."""
     forms_products: bool = False
-    """Whether the shard answers a request that has `directions`."""
+    """Whether the shard answers a `Products` query."""
     may_rise: Indices | None = None
     may_fall: Indices | None = None
     """The coefficients, as entries of a point, that can go that way for ever and harm no row."""
@@ -133,3 +133,11 @@ class Shard(Protocol):
 
         A point holds `n_outputs` entries for each of the profile's columns, then the intercepts.
         """
+
+
+@runtime_checkable
+class Scorable(Protocol):
+    """A shard on whose rows a fitted model can be scored."""
+
+    def scoring(self, schema: Schema) -> Shard:
+        """The same data, read as `piag predict` reads it for a model with this schema."""

@@ -71,7 +71,7 @@ class _Disk:
         return True
 
 
-class _Master(Coordinator):
+class _Master(Coordinator[Fit]):
     """Its steps take simulated time."""
 
     def __init__(

@@ -2,27 +2,28 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from piag_core.coordination.deadline import WATCH_SECONDS, Deadline
 from piag_core.coordination.transport import Transport
 from piag_core.data.description import Description
-from piag_core.job.contract import Job
-from piag_core.job.result import Fit, Snapshot
+from piag_core.job.contract import Task
+from piag_core.job.result import Snapshot
 from piag_core.optim.batching import Batching
 from piag_core.optim.events import Observer
 from piag_core.optim.exchange import Dispatcher, Report
 from piag_core.shard import Plan
 
+R = TypeVar("R")
 T = TypeVar("T")
 
 
-class Coordinator:
+class Coordinator(Generic[R]):
     """Runs on one thread, so calls to the job never overlap. Subclasses hear of it by `_on_*`."""
 
     def __init__(
         self,
-        job: Job,
+        job: Task[R],
         transport: Transport,
         clock: Callable[[], float],
         deadline: float = math.inf,
@@ -48,7 +49,7 @@ class Coordinator:
         observers: Sequence[Observer] = (),
         resume: Snapshot | None = None,
         between: Callable[[], None] = lambda: None,
-    ) -> Fit:
+    ) -> R:
         """Take the job to its end, or raise `Halt`. `between` is called between steps."""
         transport = self._transport
         transport.announce(self.plan())
@@ -85,7 +86,7 @@ class Coordinator:
         method = self._job.spec.solver.method
         return method == "secant" or (method == "auto" and not self._local)
 
-    def _gather(self, dispatcher: Dispatcher[Fit], batching: Batching | None) -> list[Report]:
+    def _gather(self, dispatcher: Dispatcher[R], batching: Batching | None) -> list[Report]:
         """The set R, after a short wait for reports that are about to arrive."""
         reports: dict[int, Report] = {}
         patience = math.inf

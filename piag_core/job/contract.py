@@ -1,7 +1,7 @@
 """A job as a transport sees it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol, runtime_checkable
+from typing import Protocol, TypeVar, runtime_checkable
 
 from piag_core.arrays import Vector
 from piag_core.data.description import Description, TargetKind
@@ -12,8 +12,10 @@ from piag_core.optim.exchange import Steps
 from piag_core.optim.outcome import Status
 from piag_core.shard import Plan, Profile
 
+R_co = TypeVar("R_co", covariant=True)
 
-class Job(Protocol):
+
+class Task(Protocol[R_co]):
     """A transport has each shard describe itself, hands out the plan, and drives `run`.
 
     Shards are numbered in the order of the descriptions. No two calls may overlap.
@@ -34,8 +36,12 @@ class Job(Protocol):
         profiles: Sequence[Profile],
         observers: Sequence[Observer] = (),
         resume: Snapshot | None = None,
-    ) -> Steps[Fit]:
+    ) -> Steps[R_co]:
         """The job's steps, for a `Dispatcher`. Points and gradients are in each shard's layout."""
+
+
+class Job(Task[Fit], Protocol):
+    """A task that fits a model, and can be resumed or cut short."""
 
     def snapshot(self) -> Snapshot | None:
         """The state to resume from, which later steps leave alone; None before the first audit."""

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16piag/v1/operator.proto\x12\x07piag.v1\"\x12\n\x10GetStatusRequest\"\x8e\x03\n\x11GetStatusResponse\x12\r\n\x05state\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\r\n\x05steps\x18\x03 \x01(\x04\x12\x0e\n\x06passes\x18\x04 \x01(\x01\x12\x16\n\tobjective\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03gap\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x0b\n\x03tol\x18\x07 \x01(\x01\x12\x15\n\x08nonzeros\x18\x08 \x01(\x04H\x02\x88\x01\x01\x12\x11\n\tstaleness\x18\t \x01(\x04\x12\x1a\n\rmax_staleness\x18\n \x01(\x04H\x03\x88\x01\x01\x12\r\n\x05stage\x18\x0b \x01(\r\x12\x0e\n\x06stages\x18\x0c \x01(\r\x12\x18\n\x10workers_expected\x18\r \x01(\r\x12\x19\n\x11workers_connected\x18\x0e \x01(\r\x12$\n\x06shards\x18\x0f \x03(\x0b\x32\x14.piag.v1.ShardStatus\x12\x0e\n\x06job_id\x18\x10 \x01(\tB\x0c\n\n_objectiveB\x06\n\x04_gapB\x0b\n\t_nonzerosB\x10\n\x0e_max_staleness\"\x8e\x01\n\x0bShardStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05state\x18\x02 \x01(\t\x12\x0c\n\x04rows\x18\x03 \x01(\x04\x12\x0f\n\x07reports\x18\x04 \x01(\x04\x12\x12\n\ndelay_mean\x18\x05 \x01(\x01\x12\x17\n\x0f\x64\x65lay_deviation\x18\x06 \x01(\x01\x12\x16\n\x0esilent_seconds\x18\x07 \x01(\x01\"\x11\n\x0fGetModelRequest\"!\n\x10GetModelResponse\x12\r\n\x05\x63hunk\x18\x01 \x01(\x0c\"4\n\x0eWaitJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\x12\x12\n\nwith_model\x18\x02 \x01(\x08\"^\n\x0fWaitJobResponse\x12,\n\x06status\x18\x01 \x01(\x0b\x32\x1a.piag.v1.GetStatusResponseH\x00\x12\x15\n\x0bmodel_chunk\x18\x02 \x01(\x0cH\x00\x42\x06\n\x04\x62ody2\xd8\x01\n\x0fOperatorService\x12\x42\n\tGetStatus\x12\x19.piag.v1.GetStatusRequest\x1a\x1a.piag.v1.GetStatusResponse\x12\x41\n\x08GetModel\x12\x18.piag.v1.GetModelRequest\x1a\x19.piag.v1.GetModelResponse0\x01\x12>\n\x07WaitJob\x12\x17.piag.v1.WaitJobRequest\x1a\x18.piag.v1.WaitJobResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16piag/v1/operator.proto\x12\x07piag.v1\"\"\n\x10GetStatusRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"\xf6\x03\n\x11GetStatusResponse\x12\r\n\x05state\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\r\n\x05steps\x18\x03 \x01(\x04\x12\x0e\n\x06passes\x18\x04 \x01(\x01\x12\x16\n\tobjective\x18\x05 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03gap\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\x0b\n\x03tol\x18\x07 \x01(\x01\x12\x15\n\x08nonzeros\x18\x08 \x01(\x04H\x02\x88\x01\x01\x12\x11\n\tstaleness\x18\t \x01(\x04\x12\x1a\n\rmax_staleness\x18\n \x01(\x04H\x03\x88\x01\x01\x12\r\n\x05stage\x18\x0b \x01(\r\x12\x0e\n\x06stages\x18\x0c \x01(\r\x12\x18\n\x10workers_expected\x18\r \x01(\r\x12\x19\n\x11workers_connected\x18\x0e \x01(\r\x12$\n\x06shards\x18\x0f \x03(\x0b\x32\x14.piag.v1.ShardStatus\x12\x0e\n\x06job_id\x18\x10 \x01(\t\x12\x16\n\texit_code\x18\x11 \x01(\rH\x04\x88\x01\x01\x12\x14\n\x0cload_seconds\x18\x12 \x01(\x01\x12\x15\n\rsolve_seconds\x18\x13 \x01(\x01\x12\x13\n\x0bjobs_queued\x18\x14 \x01(\rB\x0c\n\n_objectiveB\x06\n\x04_gapB\x0b\n\t_nonzerosB\x10\n\x0e_max_stalenessB\x0c\n\n_exit_code\"\xef\x01\n\x0bShardStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\r\n\x05state\x18\x02 \x01(\t\x12\x0c\n\x04rows\x18\x03 \x01(\x04\x12\x0f\n\x07reports\x18\x04 \x01(\x04\x12\x12\n\ndelay_mean\x18\x05 \x01(\x01\x12\x17\n\x0f\x64\x65lay_deviation\x18\x06 \x01(\x01\x12\x16\n\x0esilent_seconds\x18\x07 \x01(\x01\x12\x17\n\x0f\x63ompute_seconds\x18\x08 \x01(\x01\x12\x1a\n\x12round_trip_seconds\x18\t \x01(\x01\x12\x12\n\nbytes_sent\x18\n \x01(\x04\x12\x16\n\x0e\x62ytes_received\x18\x0b \x01(\x04\"!\n\x0fGetModelRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"!\n\x10GetModelResponse\x12\r\n\x05\x63hunk\x18\x01 \x01(\x0c\"K\n\x0eWaitJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\x12\x12\n\nwith_model\x18\x02 \x01(\x08\x12\x15\n\rwith_progress\x18\x03 \x01(\x08\"\xbd\x01\n\x0fWaitJobResponse\x12,\n\x06status\x18\x01 \x01(\x0b\x32\x1a.piag.v1.GetStatusResponseH\x00\x12\x15\n\x0bmodel_chunk\x18\x02 \x01(\x0cH\x00\x12.\n\x08progress\x18\x03 \x01(\x0b\x32\x1a.piag.v1.GetStatusResponseH\x00\x12\x15\n\x0btrace_chunk\x18\x04 \x01(\x0cH\x00\x12\x16\n\x0cscores_chunk\x18\x05 \x01(\x0cH\x00\x42\x06\n\x04\x62ody\".\n\x10SubmitJobRequest\x12\r\n\x05order\x18\x01 \x01(\x0c\x12\x0b\n\x03key\x18\x02 \x01(\t\"#\n\x11SubmitJobResponse\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"\x11\n\x0fListJobsRequest\"5\n\x10ListJobsResponse\x12!\n\x04jobs\x18\x01 \x03(\x0b\x32\x13.piag.v1.JobSummary\"\x96\x01\n\nJobSummary\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05state\x18\x02 \x01(\t\x12\x0f\n\x07message\x18\x03 \x01(\t\x12\x0f\n\x07\x63ommand\x18\x04 \x01(\t\x12\x14\n\x0csubmitted_at\x18\x05 \x01(\x01\x12\x0f\n\x07seconds\x18\x06 \x01(\x01\x12\x16\n\tobjective\x18\x07 \x01(\x01H\x00\x88\x01\x01\x42\x0c\n\n_objective\"\"\n\x10\x43\x61ncelJobRequest\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"#\n\x11\x43\x61ncelJobResponse\x12\x0e\n\x06job_id\x18\x01 \x01(\t\"#\n\x12RetireShardRequest\x12\r\n\x05shard\x18\x01 \x01(\t\"%\n\x13RetireShardResponse\x12\x0e\n\x06shards\x18\x01 \x01(\r2\xd8\x01\n\x0fOperatorService\x12\x42\n\tGetStatus\x12\x19.piag.v1.GetStatusRequest\x1a\x1a.piag.v1.GetStatusResponse\x12\x41\n\x08GetModel\x12\x18.piag.v1.GetModelRequest\x1a\x19.piag.v1.GetModelResponse0\x01\x12>\n\x07WaitJob\x12\x17.piag.v1.WaitJobRequest\x1a\x18.piag.v1.WaitJobResponse0\x01\x32\xa3\x02\n\x0e\x43lusterService\x12\x42\n\tSubmitJob\x12\x19.piag.v1.SubmitJobRequest\x1a\x1a.piag.v1.SubmitJobResponse\x12?\n\x08ListJobs\x12\x18.piag.v1.ListJobsRequest\x1a\x19.piag.v1.ListJobsResponse\x12\x42\n\tCancelJob\x12\x19.piag.v1.CancelJobRequest\x1a\x1a.piag.v1.CancelJobResponse\x12H\n\x0bRetireShard\x12\x1b.piag.v1.RetireShardRequest\x1a\x1c.piag.v1.RetireShardResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,19 +32,39 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'piag_core.wire.v1.operator_
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_GETSTATUSREQUEST']._serialized_start=35
-  _globals['_GETSTATUSREQUEST']._serialized_end=53
-  _globals['_GETSTATUSRESPONSE']._serialized_start=56
-  _globals['_GETSTATUSRESPONSE']._serialized_end=454
-  _globals['_SHARDSTATUS']._serialized_start=457
-  _globals['_SHARDSTATUS']._serialized_end=599
-  _globals['_GETMODELREQUEST']._serialized_start=601
-  _globals['_GETMODELREQUEST']._serialized_end=618
-  _globals['_GETMODELRESPONSE']._serialized_start=620
-  _globals['_GETMODELRESPONSE']._serialized_end=653
-  _globals['_WAITJOBREQUEST']._serialized_start=655
-  _globals['_WAITJOBREQUEST']._serialized_end=707
-  _globals['_WAITJOBRESPONSE']._serialized_start=709
-  _globals['_WAITJOBRESPONSE']._serialized_end=803
-  _globals['_OPERATORSERVICE']._serialized_start=806
-  _globals['_OPERATORSERVICE']._serialized_end=1022
+  _globals['_GETSTATUSREQUEST']._serialized_end=69
+  _globals['_GETSTATUSRESPONSE']._serialized_start=72
+  _globals['_GETSTATUSRESPONSE']._serialized_end=574
+  _globals['_SHARDSTATUS']._serialized_start=577
+  _globals['_SHARDSTATUS']._serialized_end=816
+  _globals['_GETMODELREQUEST']._serialized_start=818
+  _globals['_GETMODELREQUEST']._serialized_end=851
+  _globals['_GETMODELRESPONSE']._serialized_start=853
+  _globals['_GETMODELRESPONSE']._serialized_end=886
+  _globals['_WAITJOBREQUEST']._serialized_start=888
+  _globals['_WAITJOBREQUEST']._serialized_end=963
+  _globals['_WAITJOBRESPONSE']._serialized_start=966
+  _globals['_WAITJOBRESPONSE']._serialized_end=1155
+  _globals['_SUBMITJOBREQUEST']._serialized_start=1157
+  _globals['_SUBMITJOBREQUEST']._serialized_end=1203
+  _globals['_SUBMITJOBRESPONSE']._serialized_start=1205
+  _globals['_SUBMITJOBRESPONSE']._serialized_end=1240
+  _globals['_LISTJOBSREQUEST']._serialized_start=1242
+  _globals['_LISTJOBSREQUEST']._serialized_end=1259
+  _globals['_LISTJOBSRESPONSE']._serialized_start=1261
+  _globals['_LISTJOBSRESPONSE']._serialized_end=1314
+  _globals['_JOBSUMMARY']._serialized_start=1317
+  _globals['_JOBSUMMARY']._serialized_end=1467
+  _globals['_CANCELJOBREQUEST']._serialized_start=1469
+  _globals['_CANCELJOBREQUEST']._serialized_end=1503
+  _globals['_CANCELJOBRESPONSE']._serialized_start=1505
+  _globals['_CANCELJOBRESPONSE']._serialized_end=1540
+  _globals['_RETIRESHARDREQUEST']._serialized_start=1542
+  _globals['_RETIRESHARDREQUEST']._serialized_end=1577
+  _globals['_RETIRESHARDRESPONSE']._serialized_start=1579
+  _globals['_RETIRESHARDRESPONSE']._serialized_end=1616
+  _globals['_OPERATORSERVICE']._serialized_start=1619
+  _globals['_OPERATORSERVICE']._serialized_end=1835
+  _globals['_CLUSTERSERVICE']._serialized_start=1838
+  _globals['_CLUSTERSERVICE']._serialized_end=2129
 # @@protoc_insertion_point(module_scope)

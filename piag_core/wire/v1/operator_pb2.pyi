@@ -20,16 +20,23 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class GetStatusRequest(_message.Message):
-    """A master has one job, so there is nothing to choose."""
+    """Names a job."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    JOB_ID_FIELD_NUMBER: _builtins.int
+    job_id: _builtins.str
+    """Its id, the number that starts its id, or "current": the running job, else
+    the newest. Empty means that too, and keeps to the first six states.
+    """
     def __init__(
         self,
+        *,
+        job_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job_id", b"job_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -59,9 +66,14 @@ class GetStatusResponse(_message.Message):
     WORKERS_CONNECTED_FIELD_NUMBER: _builtins.int
     SHARDS_FIELD_NUMBER: _builtins.int
     JOB_ID_FIELD_NUMBER: _builtins.int
+    EXIT_CODE_FIELD_NUMBER: _builtins.int
+    LOAD_SECONDS_FIELD_NUMBER: _builtins.int
+    SOLVE_SECONDS_FIELD_NUMBER: _builtins.int
+    JOBS_QUEUED_FIELD_NUMBER: _builtins.int
     state: _builtins.str
     """"loading", "running", "waiting" (for a shard), "converged", "stopped"
-    (early, with a model) or "failed".
+    (early, with a model) or "failed". A cluster also has "queued", "cancelled",
+    "scored" and, before its first job, "idle".
     """
     message: _builtins.str
     """What the job is waiting for, or why it ended."""
@@ -84,6 +96,13 @@ class GetStatusResponse(_message.Message):
     workers_connected: _builtins.int
     job_id: _builtins.str
     """The `id` of the JobIdentity. A master that gives one has WaitJob."""
+    exit_code: _builtins.int
+    """What the command that submitted it exits with; absent until it has ended."""
+    load_seconds: _builtins.float
+    """The time until every shard was ready, and the time since."""
+    solve_seconds: _builtins.float
+    jobs_queued: _builtins.int
+    """The jobs that wait in the cluster's queue."""
     @_builtins.property
     def shards(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShardStatus]:
         """In order of name. A shard that has never connected is not known."""
@@ -107,11 +126,17 @@ class GetStatusResponse(_message.Message):
         workers_connected: _builtins.int = ...,
         shards: _abc.Iterable[Global___ShardStatus] | None = ...,
         job_id: _builtins.str = ...,
+        exit_code: _builtins.int | None = ...,
+        load_seconds: _builtins.float = ...,
+        solve_seconds: _builtins.float = ...,
+        jobs_queued: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_staleness", b"_max_staleness", "_nonzeros", b"_nonzeros", "_objective", b"_objective", "gap", b"gap", "max_staleness", b"max_staleness", "nonzeros", b"nonzeros", "objective", b"objective"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_exit_code", b"_exit_code", "_gap", b"_gap", "_max_staleness", b"_max_staleness", "_nonzeros", b"_nonzeros", "_objective", b"_objective", "exit_code", b"exit_code", "gap", b"gap", "max_staleness", b"max_staleness", "nonzeros", b"nonzeros", "objective", b"objective"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_staleness", b"_max_staleness", "_nonzeros", b"_nonzeros", "_objective", b"_objective", "gap", b"gap", "job_id", b"job_id", "max_staleness", b"max_staleness", "message", b"message", "nonzeros", b"nonzeros", "objective", b"objective", "passes", b"passes", "shards", b"shards", "stage", b"stage", "stages", b"stages", "staleness", b"staleness", "state", b"state", "steps", b"steps", "tol", b"tol", "workers_connected", b"workers_connected", "workers_expected", b"workers_expected"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_exit_code", b"_exit_code", "_gap", b"_gap", "_max_staleness", b"_max_staleness", "_nonzeros", b"_nonzeros", "_objective", b"_objective", "exit_code", b"exit_code", "gap", b"gap", "job_id", b"job_id", "jobs_queued", b"jobs_queued", "load_seconds", b"load_seconds", "max_staleness", b"max_staleness", "message", b"message", "nonzeros", b"nonzeros", "objective", b"objective", "passes", b"passes", "shards", b"shards", "solve_seconds", b"solve_seconds", "stage", b"stage", "stages", b"stages", "staleness", b"staleness", "state", b"state", "steps", b"steps", "tol", b"tol", "workers_connected", b"workers_connected", "workers_expected", b"workers_expected"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__exit_code: _TypeAlias = _typing.Literal["exit_code"]  # noqa: Y015
+    _WhichOneofArgType__exit_code: _TypeAlias = _typing.Literal["_exit_code", b"_exit_code"]  # noqa: Y015
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
     _WhichOneofReturnType__max_staleness: _TypeAlias = _typing.Literal["max_staleness"]  # noqa: Y015
@@ -120,6 +145,8 @@ class GetStatusResponse(_message.Message):
     _WhichOneofArgType__nonzeros: _TypeAlias = _typing.Literal["_nonzeros", b"_nonzeros"]  # noqa: Y015
     _WhichOneofReturnType__objective: _TypeAlias = _typing.Literal["objective"]  # noqa: Y015
     _WhichOneofArgType__objective: _TypeAlias = _typing.Literal["_objective", b"_objective"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__exit_code) -> _WhichOneofReturnType__exit_code | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
     @_typing.overload
@@ -144,6 +171,10 @@ class ShardStatus(_message.Message):
     DELAY_MEAN_FIELD_NUMBER: _builtins.int
     DELAY_DEVIATION_FIELD_NUMBER: _builtins.int
     SILENT_SECONDS_FIELD_NUMBER: _builtins.int
+    COMPUTE_SECONDS_FIELD_NUMBER: _builtins.int
+    ROUND_TRIP_SECONDS_FIELD_NUMBER: _builtins.int
+    BYTES_SENT_FIELD_NUMBER: _builtins.int
+    BYTES_RECEIVED_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     state: _builtins.str
     """"loading", "ready", "missing" or, once told that the job is over, "done"."""
@@ -155,6 +186,14 @@ class ShardStatus(_message.Message):
     delay_deviation: _builtins.float
     silent_seconds: _builtins.float
     """How long the master has been waiting for the shard's next report."""
+    compute_seconds: _builtins.float
+    """The mean time that the worker took over a request, and the mean time from a
+    request to its report.
+    """
+    round_trip_seconds: _builtins.float
+    bytes_sent: _builtins.int
+    """Of messages to and from the shard."""
+    bytes_received: _builtins.int
     def __init__(
         self,
         *,
@@ -165,10 +204,14 @@ class ShardStatus(_message.Message):
         delay_mean: _builtins.float = ...,
         delay_deviation: _builtins.float = ...,
         silent_seconds: _builtins.float = ...,
+        compute_seconds: _builtins.float = ...,
+        round_trip_seconds: _builtins.float = ...,
+        bytes_sent: _builtins.int = ...,
+        bytes_received: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["delay_deviation", b"delay_deviation", "delay_mean", b"delay_mean", "name", b"name", "reports", b"reports", "rows", b"rows", "silent_seconds", b"silent_seconds", "state", b"state"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bytes_received", b"bytes_received", "bytes_sent", b"bytes_sent", "compute_seconds", b"compute_seconds", "delay_deviation", b"delay_deviation", "delay_mean", b"delay_mean", "name", b"name", "reports", b"reports", "round_trip_seconds", b"round_trip_seconds", "rows", b"rows", "silent_seconds", b"silent_seconds", "state", b"state"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -176,16 +219,21 @@ Global___ShardStatus: _TypeAlias = ShardStatus  # noqa: Y015
 
 @_typing.final
 class GetModelRequest(_message.Message):
-    """A master has one model, so there is nothing to choose."""
+    """Names a job."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    JOB_ID_FIELD_NUMBER: _builtins.int
+    job_id: _builtins.str
+    """As in GetStatusRequest."""
     def __init__(
         self,
+        *,
+        job_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job_id", b"job_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -220,19 +268,23 @@ class WaitJobRequest(_message.Message):
 
     JOB_ID_FIELD_NUMBER: _builtins.int
     WITH_MODEL_FIELD_NUMBER: _builtins.int
+    WITH_PROGRESS_FIELD_NUMBER: _builtins.int
     job_id: _builtins.str
     """As in its status."""
     with_model: _builtins.bool
     """Whether to send the model file too, if the job ends with one."""
+    with_progress: _builtins.bool
+    """Whether a cluster should send `progress` a few times a second meanwhile."""
     def __init__(
         self,
         *,
         job_id: _builtins.str = ...,
         with_model: _builtins.bool = ...,
+        with_progress: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["job_id", b"job_id", "with_model", b"with_model"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job_id", b"job_id", "with_model", b"with_model", "with_progress", b"with_progress"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -246,24 +298,258 @@ class WaitJobResponse(_message.Message):
 
     STATUS_FIELD_NUMBER: _builtins.int
     MODEL_CHUNK_FIELD_NUMBER: _builtins.int
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    TRACE_CHUNK_FIELD_NUMBER: _builtins.int
+    SCORES_CHUNK_FIELD_NUMBER: _builtins.int
     model_chunk: _builtins.bytes
     """The next bytes of the model file."""
+    trace_chunk: _builtins.bytes
+    """With the model, the next bytes of the trace, if the order asked for one."""
+    scores_chunk: _builtins.bytes
+    """In place of a model, the next bytes of a "piag-scores" document."""
     @_builtins.property
     def status(self) -> Global___GetStatusResponse:
         """Of the job as it ended."""
+
+    @_builtins.property
+    def progress(self) -> Global___GetStatusResponse:
+        """Of the job before its end."""
 
     def __init__(
         self,
         *,
         status: Global___GetStatusResponse | None = ...,
         model_chunk: _builtins.bytes = ...,
+        progress: Global___GetStatusResponse | None = ...,
+        trace_chunk: _builtins.bytes = ...,
+        scores_chunk: _builtins.bytes = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "model_chunk", b"model_chunk", "status", b"status"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "model_chunk", b"model_chunk", "progress", b"progress", "scores_chunk", b"scores_chunk", "status", b"status", "trace_chunk", b"trace_chunk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "model_chunk", b"model_chunk", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "model_chunk", b"model_chunk", "progress", b"progress", "scores_chunk", b"scores_chunk", "status", b"status", "trace_chunk", b"trace_chunk"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["status", "model_chunk"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["status", "model_chunk", "progress", "trace_chunk", "scores_chunk"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 
 Global___WaitJobResponse: _TypeAlias = WaitJobResponse  # noqa: Y015
+
+@_typing.final
+class SubmitJobRequest(_message.Message):
+    """A job for the queue."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ORDER_FIELD_NUMBER: _builtins.int
+    KEY_FIELD_NUMBER: _builtins.int
+    order: _builtins.bytes
+    """A "piag-order" document; see master_service/cluster/order.py. It is data
+    alone, and can name neither code nor a path.
+    """
+    key: _builtins.str
+    """Random. A second call with the same key queues nothing, so it may be retried."""
+    def __init__(
+        self,
+        *,
+        order: _builtins.bytes = ...,
+        key: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "order", b"order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SubmitJobRequest: _TypeAlias = SubmitJobRequest  # noqa: Y015
+
+@_typing.final
+class SubmitJobResponse(_message.Message):
+    """The job is queued, and with --state-dir on disk."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_ID_FIELD_NUMBER: _builtins.int
+    job_id: _builtins.str
+    def __init__(
+        self,
+        *,
+        job_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job_id", b"job_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SubmitJobResponse: _TypeAlias = SubmitJobResponse  # noqa: Y015
+
+@_typing.final
+class ListJobsRequest(_message.Message):
+    """There is nothing to choose."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListJobsRequest: _TypeAlias = ListJobsRequest  # noqa: Y015
+
+@_typing.final
+class ListJobsResponse(_message.Message):
+    """The jobs that the cluster remembers."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOBS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def jobs(self) -> _containers.RepeatedCompositeFieldContainer[Global___JobSummary]: ...
+    def __init__(
+        self,
+        *,
+        jobs: _abc.Iterable[Global___JobSummary] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["jobs", b"jobs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListJobsResponse: _TypeAlias = ListJobsResponse  # noqa: Y015
+
+@_typing.final
+class JobSummary(_message.Message):
+    """One line of `piag jobs`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    COMMAND_FIELD_NUMBER: _builtins.int
+    SUBMITTED_AT_FIELD_NUMBER: _builtins.int
+    SECONDS_FIELD_NUMBER: _builtins.int
+    OBJECTIVE_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    state: _builtins.str
+    """Both as in GetStatusResponse."""
+    message: _builtins.str
+    command: _builtins.str
+    """Its options, as they would be typed."""
+    submitted_at: _builtins.float
+    """In Unix time."""
+    seconds: _builtins.float
+    """The time for which it has run."""
+    objective: _builtins.float
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        state: _builtins.str = ...,
+        message: _builtins.str = ...,
+        command: _builtins.str = ...,
+        submitted_at: _builtins.float = ...,
+        seconds: _builtins.float = ...,
+        objective: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_objective", b"_objective", "objective", b"objective"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_objective", b"_objective", "command", b"command", "id", b"id", "message", b"message", "objective", b"objective", "seconds", b"seconds", "state", b"state", "submitted_at", b"submitted_at"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__objective: _TypeAlias = _typing.Literal["objective"]  # noqa: Y015
+    _WhichOneofArgType__objective: _TypeAlias = _typing.Literal["_objective", b"_objective"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__objective) -> _WhichOneofReturnType__objective | None: ...
+
+Global___JobSummary: _TypeAlias = JobSummary  # noqa: Y015
+
+@_typing.final
+class CancelJobRequest(_message.Message):
+    """Names a job."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_ID_FIELD_NUMBER: _builtins.int
+    job_id: _builtins.str
+    """As in GetStatusRequest."""
+    def __init__(
+        self,
+        *,
+        job_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job_id", b"job_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CancelJobRequest: _TypeAlias = CancelJobRequest  # noqa: Y015
+
+@_typing.final
+class CancelJobResponse(_message.Message):
+    """The job will stop after the step in hand."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_ID_FIELD_NUMBER: _builtins.int
+    job_id: _builtins.str
+    """In full."""
+    def __init__(
+        self,
+        *,
+        job_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job_id", b"job_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CancelJobResponse: _TypeAlias = CancelJobResponse  # noqa: Y015
+
+@_typing.final
+class RetireShardRequest(_message.Message):
+    """Names a shard."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHARD_FIELD_NUMBER: _builtins.int
+    shard: _builtins.str
+    def __init__(
+        self,
+        *,
+        shard: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["shard", b"shard"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RetireShardRequest: _TypeAlias = RetireShardRequest  # noqa: Y015
+
+@_typing.final
+class RetireShardResponse(_message.Message):
+    """Later jobs go without the shard."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHARDS_FIELD_NUMBER: _builtins.int
+    shards: _builtins.int
+    """How many a job now waits for."""
+    def __init__(
+        self,
+        *,
+        shards: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["shards", b"shards"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RetireShardResponse: _TypeAlias = RetireShardResponse  # noqa: Y015

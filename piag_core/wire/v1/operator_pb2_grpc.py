@@ -193,3 +193,218 @@ class OperatorService:
             timeout,
             metadata,
             _registered_method=True)
+
+
+class ClusterServiceStub:
+    """What only a standing cluster (`piag serve`) offers. Every call but ListJobs
+    needs the operator's token, if there is one, and so does fetching a result
+    from its OperatorService; else PERMISSION_DENIED.
+    """
+
+    def __init__(self, channel):
+        """Constructor.
+
+        Args:
+            channel: A grpc.Channel.
+        """
+        self.SubmitJob = channel.unary_unary(
+                '/piag.v1.ClusterService/SubmitJob',
+                request_serializer=piag_dot_v1_dot_operator__pb2.SubmitJobRequest.SerializeToString,
+                response_deserializer=piag_dot_v1_dot_operator__pb2.SubmitJobResponse.FromString,
+                _registered_method=True)
+        self.ListJobs = channel.unary_unary(
+                '/piag.v1.ClusterService/ListJobs',
+                request_serializer=piag_dot_v1_dot_operator__pb2.ListJobsRequest.SerializeToString,
+                response_deserializer=piag_dot_v1_dot_operator__pb2.ListJobsResponse.FromString,
+                _registered_method=True)
+        self.CancelJob = channel.unary_unary(
+                '/piag.v1.ClusterService/CancelJob',
+                request_serializer=piag_dot_v1_dot_operator__pb2.CancelJobRequest.SerializeToString,
+                response_deserializer=piag_dot_v1_dot_operator__pb2.CancelJobResponse.FromString,
+                _registered_method=True)
+        self.RetireShard = channel.unary_unary(
+                '/piag.v1.ClusterService/RetireShard',
+                request_serializer=piag_dot_v1_dot_operator__pb2.RetireShardRequest.SerializeToString,
+                response_deserializer=piag_dot_v1_dot_operator__pb2.RetireShardResponse.FromString,
+                _registered_method=True)
+
+
+class ClusterServiceServicer:
+    """What only a standing cluster (`piag serve`) offers. Every call but ListJobs
+    needs the operator's token, if there is one, and so does fetching a result
+    from its OperatorService; else PERMISSION_DENIED.
+    """
+
+    def SubmitJob(self, request, context):
+        """Queues a job. INVALID_ARGUMENT if it is malformed or names what the cluster
+        lacks, and RESOURCE_EXHAUSTED if the queue is full.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListJobs(self, request, context):
+        """The history, the running job and the queue, oldest first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CancelJob(self, request, context):
+        """Has a job stop. It does nothing to one that has ended.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RetireShard(self, request, context):
+        """Stops waiting for a shard. FAILED_PRECONDITION while it has a worker.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+
+def add_ClusterServiceServicer_to_server(servicer, server):
+    rpc_method_handlers = {
+            'SubmitJob': grpc.unary_unary_rpc_method_handler(
+                    servicer.SubmitJob,
+                    request_deserializer=piag_dot_v1_dot_operator__pb2.SubmitJobRequest.FromString,
+                    response_serializer=piag_dot_v1_dot_operator__pb2.SubmitJobResponse.SerializeToString,
+            ),
+            'ListJobs': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListJobs,
+                    request_deserializer=piag_dot_v1_dot_operator__pb2.ListJobsRequest.FromString,
+                    response_serializer=piag_dot_v1_dot_operator__pb2.ListJobsResponse.SerializeToString,
+            ),
+            'CancelJob': grpc.unary_unary_rpc_method_handler(
+                    servicer.CancelJob,
+                    request_deserializer=piag_dot_v1_dot_operator__pb2.CancelJobRequest.FromString,
+                    response_serializer=piag_dot_v1_dot_operator__pb2.CancelJobResponse.SerializeToString,
+            ),
+            'RetireShard': grpc.unary_unary_rpc_method_handler(
+                    servicer.RetireShard,
+                    request_deserializer=piag_dot_v1_dot_operator__pb2.RetireShardRequest.FromString,
+                    response_serializer=piag_dot_v1_dot_operator__pb2.RetireShardResponse.SerializeToString,
+            ),
+    }
+    generic_handler = grpc.method_handlers_generic_handler(
+            'piag.v1.ClusterService', rpc_method_handlers)
+    server.add_generic_rpc_handlers((generic_handler,))
+    server.add_registered_method_handlers('piag.v1.ClusterService', rpc_method_handlers)
+
+
+ # This class is part of an EXPERIMENTAL API.
+class ClusterService:
+    """What only a standing cluster (`piag serve`) offers. Every call but ListJobs
+    needs the operator's token, if there is one, and so does fetching a result
+    from its OperatorService; else PERMISSION_DENIED.
+    """
+
+    @staticmethod
+    def SubmitJob(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/piag.v1.ClusterService/SubmitJob',
+            piag_dot_v1_dot_operator__pb2.SubmitJobRequest.SerializeToString,
+            piag_dot_v1_dot_operator__pb2.SubmitJobResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListJobs(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/piag.v1.ClusterService/ListJobs',
+            piag_dot_v1_dot_operator__pb2.ListJobsRequest.SerializeToString,
+            piag_dot_v1_dot_operator__pb2.ListJobsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CancelJob(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/piag.v1.ClusterService/CancelJob',
+            piag_dot_v1_dot_operator__pb2.CancelJobRequest.SerializeToString,
+            piag_dot_v1_dot_operator__pb2.CancelJobResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RetireShard(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/piag.v1.ClusterService/RetireShard',
+            piag_dot_v1_dot_operator__pb2.RetireShardRequest.SerializeToString,
+            piag_dot_v1_dot_operator__pb2.RetireShardResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)

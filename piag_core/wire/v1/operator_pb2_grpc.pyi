@@ -101,3 +101,85 @@ class OperatorServiceServicer(metaclass=_abc_1.ABCMeta):
         """
 
 def add_OperatorServiceServicer_to_server(servicer: OperatorServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
+
+class ClusterServiceStub:
+    """What only a standing cluster (`piag serve`) offers. Every call but ListJobs
+    needs the operator's token, if there is one, and so does fetching a result
+    from its OperatorService; else PERMISSION_DENIED.
+    """
+
+    @_typing.overload
+    def __new__(cls, channel: _grpc.Channel) -> _Self: ...
+    @_typing.overload
+    def __new__(cls, channel: _aio.Channel) -> ClusterServiceAsyncStub: ...
+    SubmitJob: _grpc.UnaryUnaryMultiCallable[_operator_pb2.SubmitJobRequest, _operator_pb2.SubmitJobResponse]
+    """Queues a job. INVALID_ARGUMENT if it is malformed or names what the cluster
+    lacks, and RESOURCE_EXHAUSTED if the queue is full.
+    """
+    ListJobs: _grpc.UnaryUnaryMultiCallable[_operator_pb2.ListJobsRequest, _operator_pb2.ListJobsResponse]
+    """The history, the running job and the queue, oldest first."""
+    CancelJob: _grpc.UnaryUnaryMultiCallable[_operator_pb2.CancelJobRequest, _operator_pb2.CancelJobResponse]
+    """Has a job stop. It does nothing to one that has ended."""
+    RetireShard: _grpc.UnaryUnaryMultiCallable[_operator_pb2.RetireShardRequest, _operator_pb2.RetireShardResponse]
+    """Stops waiting for a shard. FAILED_PRECONDITION while it has a worker."""
+
+@_typing.type_check_only
+class ClusterServiceAsyncStub(ClusterServiceStub):
+    """What only a standing cluster (`piag serve`) offers. Every call but ListJobs
+    needs the operator's token, if there is one, and so does fetching a result
+    from its OperatorService; else PERMISSION_DENIED.
+    """
+
+    def __init__(self, channel: _aio.Channel) -> None: ...
+    SubmitJob: _aio.UnaryUnaryMultiCallable[_operator_pb2.SubmitJobRequest, _operator_pb2.SubmitJobResponse]  # type: ignore[assignment]
+    """Queues a job. INVALID_ARGUMENT if it is malformed or names what the cluster
+    lacks, and RESOURCE_EXHAUSTED if the queue is full.
+    """
+    ListJobs: _aio.UnaryUnaryMultiCallable[_operator_pb2.ListJobsRequest, _operator_pb2.ListJobsResponse]  # type: ignore[assignment]
+    """The history, the running job and the queue, oldest first."""
+    CancelJob: _aio.UnaryUnaryMultiCallable[_operator_pb2.CancelJobRequest, _operator_pb2.CancelJobResponse]  # type: ignore[assignment]
+    """Has a job stop. It does nothing to one that has ended."""
+    RetireShard: _aio.UnaryUnaryMultiCallable[_operator_pb2.RetireShardRequest, _operator_pb2.RetireShardResponse]  # type: ignore[assignment]
+    """Stops waiting for a shard. FAILED_PRECONDITION while it has a worker."""
+
+class ClusterServiceServicer(metaclass=_abc_1.ABCMeta):
+    """What only a standing cluster (`piag serve`) offers. Every call but ListJobs
+    needs the operator's token, if there is one, and so does fetching a result
+    from its OperatorService; else PERMISSION_DENIED.
+    """
+
+    @_abc_1.abstractmethod
+    def SubmitJob(
+        self,
+        request: _operator_pb2.SubmitJobRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_operator_pb2.SubmitJobResponse, _abc.Awaitable[_operator_pb2.SubmitJobResponse]]:
+        """Queues a job. INVALID_ARGUMENT if it is malformed or names what the cluster
+        lacks, and RESOURCE_EXHAUSTED if the queue is full.
+        """
+
+    @_abc_1.abstractmethod
+    def ListJobs(
+        self,
+        request: _operator_pb2.ListJobsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_operator_pb2.ListJobsResponse, _abc.Awaitable[_operator_pb2.ListJobsResponse]]:
+        """The history, the running job and the queue, oldest first."""
+
+    @_abc_1.abstractmethod
+    def CancelJob(
+        self,
+        request: _operator_pb2.CancelJobRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_operator_pb2.CancelJobResponse, _abc.Awaitable[_operator_pb2.CancelJobResponse]]:
+        """Has a job stop. It does nothing to one that has ended."""
+
+    @_abc_1.abstractmethod
+    def RetireShard(
+        self,
+        request: _operator_pb2.RetireShardRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_operator_pb2.RetireShardResponse, _abc.Awaitable[_operator_pb2.RetireShardResponse]]:
+        """Stops waiting for a shard. FAILED_PRECONDITION while it has a worker."""
+
+def add_ClusterServiceServicer_to_server(servicer: ClusterServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

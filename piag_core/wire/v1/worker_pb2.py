@@ -26,7 +26,7 @@ from piag_core.wire.v1 import array_pb2 as piag_dot_v1_dot_array__pb2
 from piag_core.wire.v1 import shard_pb2 as piag_dot_v1_dot_shard__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14piag/v1/worker.proto\x12\x07piag.v1\x1a\x13piag/v1/array.proto\x1a\x13piag/v1/shard.proto\"\x9c\x02\n\x0bJoinRequest\x12\x1f\n\x05hello\x18\x01 \x01(\x0b\x32\x0e.piag.v1.HelloH\x00\x12+\n\x0b\x64\x65scription\x18\x02 \x01(\x0b\x32\x14.piag.v1.DescriptionH\x00\x12#\n\x07profile\x18\x03 \x01(\x0b\x32\x10.piag.v1.ProfileH\x00\x12!\n\x06report\x18\x04 \x01(\x0b\x32\x0f.piag.v1.ReportH\x00\x12%\n\x08\x66ragment\x18\x05 \x01(\x0b\x32\x11.piag.v1.FragmentH\x00\x12#\n\x07receipt\x18\x06 \x01(\x0b\x32\x10.piag.v1.ReceiptH\x00\x12#\n\x07\x66\x61ilure\x18\x07 \x01(\x0b\x32\x10.piag.v1.FailureH\x00\x42\x06\n\x04\x62ody\"\xee\x01\n\x0cJoinResponse\x12%\n\x08\x64\x65scribe\x18\x01 \x01(\x0b\x32\x11.piag.v1.DescribeH\x00\x12\x1d\n\x04plan\x18\x02 \x01(\x0b\x32\r.piag.v1.PlanH\x00\x12%\n\x08\x65valuate\x18\x03 \x01(\x0b\x32\x11.piag.v1.EvaluateH\x00\x12\x1d\n\x04\x65xit\x18\x04 \x01(\x0b\x32\r.piag.v1.ExitH\x00\x12%\n\x08\x66ragment\x18\x05 \x01(\x0b\x32\x11.piag.v1.FragmentH\x00\x12#\n\x07receipt\x18\x06 \x01(\x0b\x32\x10.piag.v1.ReceiptH\x00\x42\x06\n\x04\x62ody\"\x8c\x01\n\x05Hello\x12\x18\n\x10protocol_version\x18\x01 \x01(\r\x12\r\n\x05shard\x18\x02 \x01(\t\x12\x10\n\x08instance\x18\x03 \x01(\t\x12%\n\tabilities\x18\x04 \x01(\x0b\x32\x12.piag.v1.Abilities\x12!\n\x03job\x18\x05 \x01(\x0b\x32\x14.piag.v1.JobIdentity\"1\n\x0bJobIdentity\x12\n\n\x02id\x18\x01 \x01(\t\x12\x16\n\x0eoptions_digest\x18\x02 \x01(\t\"7\n\tAbilities\x12\x18\n\x10\x66ragment_seconds\x18\x01 \x01(\x01\x12\x10\n\x08\x66\x61ilures\x18\x02 \x01(\x08\"&\n\x08\x46ragment\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0c\n\x04last\x18\x02 \x01(\x08\"\t\n\x07Receipt\"z\n\x08\x44\x65scribe\x12\x14\n\x0cread_options\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\t\x12%\n\tabilities\x18\x03 \x01(\x0b\x32\x12.piag.v1.Abilities\x12!\n\x03job\x18\x04 \x01(\x0b\x32\x14.piag.v1.JobIdentity\"\xcd\x01\n\x08\x45valuate\x12\x0e\n\x06ticket\x18\x01 \x01(\x04\x12\x0c\n\x04step\x18\x02 \x01(\x04\x12\x1e\n\x05point\x18\x03 \x01(\x0b\x32\x0f.piag.v1.Vector\x12\x0f\n\x07hessian\x18\x04 \x01(\x08\x12\x11\n\x04\x66old\x18\x05 \x01(\rH\x00\x88\x01\x01\x12\x10\n\x08held_out\x18\x06 \x01(\x08\x12\x1f\n\x05\x62lock\x18\x07 \x01(\x0b\x32\x10.piag.v1.Indices\x12#\n\ndirections\x18\x08 \x01(\x0b\x32\x0f.piag.v1.VectorB\x07\n\x05_fold\"\xb5\x01\n\x06Report\x12\x0e\n\x06ticket\x18\x01 \x01(\x04\x12\x0c\n\x04step\x18\x02 \x01(\x04\x12\x0c\n\x04loss\x18\x03 \x01(\x01\x12!\n\x08gradient\x18\x04 \x01(\x0b\x32\x0f.piag.v1.Vector\x12 \n\x07hessian\x18\x05 \x01(\x0b\x32\x0f.piag.v1.Vector\x12\x17\n\x0f\x63ompute_seconds\x18\x06 \x01(\x01\x12!\n\x08products\x18\x07 \x01(\x0b\x32\x0f.piag.v1.Vector\"~\n\x07\x46\x61ilure\x12#\n\x04kind\x18\x01 \x01(\x0e\x32\x15.piag.v1.Failure.Kind\x12\x0f\n\x07message\x18\x02 \x01(\t\"=\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x0e\n\nKIND_INPUT\x10\x01\x12\x0f\n\x0bKIND_MEMORY\x10\x02\"\'\n\x04\x45xit\x12\x0f\n\x07message\x18\x01 \x01(\t\x12\x0e\n\x06\x66\x61iled\x18\x02 \x01(\x08\x32H\n\rWorkerService\x12\x37\n\x04Join\x12\x14.piag.v1.JoinRequest\x1a\x15.piag.v1.JoinResponse(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14piag/v1/worker.proto\x12\x07piag.v1\x1a\x13piag/v1/array.proto\x1a\x13piag/v1/shard.proto\"\x9c\x02\n\x0bJoinRequest\x12\x1f\n\x05hello\x18\x01 \x01(\x0b\x32\x0e.piag.v1.HelloH\x00\x12+\n\x0b\x64\x65scription\x18\x02 \x01(\x0b\x32\x14.piag.v1.DescriptionH\x00\x12#\n\x07profile\x18\x03 \x01(\x0b\x32\x10.piag.v1.ProfileH\x00\x12!\n\x06report\x18\x04 \x01(\x0b\x32\x0f.piag.v1.ReportH\x00\x12%\n\x08\x66ragment\x18\x05 \x01(\x0b\x32\x11.piag.v1.FragmentH\x00\x12#\n\x07receipt\x18\x06 \x01(\x0b\x32\x10.piag.v1.ReceiptH\x00\x12#\n\x07\x66\x61ilure\x18\x07 \x01(\x0b\x32\x10.piag.v1.FailureH\x00\x42\x06\n\x04\x62ody\"\x93\x02\n\x0cJoinResponse\x12%\n\x08\x64\x65scribe\x18\x01 \x01(\x0b\x32\x11.piag.v1.DescribeH\x00\x12\x1d\n\x04plan\x18\x02 \x01(\x0b\x32\r.piag.v1.PlanH\x00\x12%\n\x08\x65valuate\x18\x03 \x01(\x0b\x32\x11.piag.v1.EvaluateH\x00\x12\x1d\n\x04\x65xit\x18\x04 \x01(\x0b\x32\r.piag.v1.ExitH\x00\x12%\n\x08\x66ragment\x18\x05 \x01(\x0b\x32\x11.piag.v1.FragmentH\x00\x12#\n\x07receipt\x18\x06 \x01(\x0b\x32\x10.piag.v1.ReceiptH\x00\x12#\n\x07standby\x18\x07 \x01(\x0b\x32\x10.piag.v1.StandbyH\x00\x42\x06\n\x04\x62ody\"\xb0\x01\n\x05Hello\x12\x18\n\x10protocol_version\x18\x01 \x01(\r\x12\r\n\x05shard\x18\x02 \x01(\t\x12\x10\n\x08instance\x18\x03 \x01(\t\x12%\n\tabilities\x18\x04 \x01(\x0b\x32\x12.piag.v1.Abilities\x12!\n\x03job\x18\x05 \x01(\x0b\x32\x14.piag.v1.JobIdentity\x12\x10\n\x08\x64\x61tasets\x18\x06 \x03(\t\x12\x10\n\x08settings\x18\x07 \x01(\t\"\t\n\x07Standby\"1\n\x0bJobIdentity\x12\n\n\x02id\x18\x01 \x01(\t\x12\x16\n\x0eoptions_digest\x18\x02 \x01(\t\"W\n\tAbilities\x12\x18\n\x10\x66ragment_seconds\x18\x01 \x01(\x01\x12\x10\n\x08\x66\x61ilures\x18\x02 \x01(\x08\x12\r\n\x05stays\x18\x03 \x01(\x08\x12\x0f\n\x07queries\x18\x04 \x03(\t\"&\n\x08\x46ragment\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0c\n\x04last\x18\x02 \x01(\x08\"\t\n\x07Receipt\"\xac\x01\n\x08\x44\x65scribe\x12\x14\n\x0cread_options\x18\x01 \x01(\t\x12\x0e\n\x06target\x18\x02 \x01(\t\x12%\n\tabilities\x18\x03 \x01(\x0b\x32\x12.piag.v1.Abilities\x12!\n\x03job\x18\x04 \x01(\x0b\x32\x14.piag.v1.JobIdentity\x12\x0f\n\x07\x64\x61taset\x18\x05 \x01(\t\x12\x1f\n\x06scored\x18\x06 \x01(\x0b\x32\x0f.piag.v1.Schema\"\xcd\x01\n\x08\x45valuate\x12\x0e\n\x06ticket\x18\x01 \x01(\x04\x12\x0c\n\x04step\x18\x02 \x01(\x04\x12\x1e\n\x05point\x18\x03 \x01(\x0b\x32\x0f.piag.v1.Vector\x12\x0f\n\x07hessian\x18\x04 \x01(\x08\x12\x11\n\x04\x66old\x18\x05 \x01(\rH\x00\x88\x01\x01\x12\x10\n\x08held_out\x18\x06 \x01(\x08\x12\x1f\n\x05\x62lock\x18\x07 \x01(\x0b\x32\x10.piag.v1.Indices\x12#\n\ndirections\x18\x08 \x01(\x0b\x32\x0f.piag.v1.VectorB\x07\n\x05_fold\"\xb5\x01\n\x06Report\x12\x0e\n\x06ticket\x18\x01 \x01(\x04\x12\x0c\n\x04step\x18\x02 \x01(\x04\x12\x0c\n\x04loss\x18\x03 \x01(\x01\x12!\n\x08gradient\x18\x04 \x01(\x0b\x32\x0f.piag.v1.Vector\x12 \n\x07hessian\x18\x05 \x01(\x0b\x32\x0f.piag.v1.Vector\x12\x17\n\x0f\x63ompute_seconds\x18\x06 \x01(\x01\x12!\n\x08products\x18\x07 \x01(\x0b\x32\x0f.piag.v1.Vector\"~\n\x07\x46\x61ilure\x12#\n\x04kind\x18\x01 \x01(\x0e\x32\x15.piag.v1.Failure.Kind\x12\x0f\n\x07message\x18\x02 \x01(\t\"=\n\x04Kind\x12\x14\n\x10KIND_UNSPECIFIED\x10\x00\x12\x0e\n\nKIND_INPUT\x10\x01\x12\x0f\n\x0bKIND_MEMORY\x10\x02\"\'\n\x04\x45xit\x12\x0f\n\x07message\x18\x01 \x01(\t\x12\x0e\n\x06\x66\x61iled\x18\x02 \x01(\x08\x32H\n\rWorkerService\x12\x37\n\x04Join\x12\x14.piag.v1.JoinRequest\x1a\x15.piag.v1.JoinResponse(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,29 +36,31 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_JOINREQUEST']._serialized_start=76
   _globals['_JOINREQUEST']._serialized_end=360
   _globals['_JOINRESPONSE']._serialized_start=363
-  _globals['_JOINRESPONSE']._serialized_end=601
-  _globals['_HELLO']._serialized_start=604
-  _globals['_HELLO']._serialized_end=744
-  _globals['_JOBIDENTITY']._serialized_start=746
-  _globals['_JOBIDENTITY']._serialized_end=795
-  _globals['_ABILITIES']._serialized_start=797
-  _globals['_ABILITIES']._serialized_end=852
-  _globals['_FRAGMENT']._serialized_start=854
-  _globals['_FRAGMENT']._serialized_end=892
-  _globals['_RECEIPT']._serialized_start=894
-  _globals['_RECEIPT']._serialized_end=903
-  _globals['_DESCRIBE']._serialized_start=905
-  _globals['_DESCRIBE']._serialized_end=1027
-  _globals['_EVALUATE']._serialized_start=1030
-  _globals['_EVALUATE']._serialized_end=1235
-  _globals['_REPORT']._serialized_start=1238
-  _globals['_REPORT']._serialized_end=1419
-  _globals['_FAILURE']._serialized_start=1421
-  _globals['_FAILURE']._serialized_end=1547
-  _globals['_FAILURE_KIND']._serialized_start=1486
-  _globals['_FAILURE_KIND']._serialized_end=1547
-  _globals['_EXIT']._serialized_start=1549
-  _globals['_EXIT']._serialized_end=1588
-  _globals['_WORKERSERVICE']._serialized_start=1590
-  _globals['_WORKERSERVICE']._serialized_end=1662
+  _globals['_JOINRESPONSE']._serialized_end=638
+  _globals['_HELLO']._serialized_start=641
+  _globals['_HELLO']._serialized_end=817
+  _globals['_STANDBY']._serialized_start=819
+  _globals['_STANDBY']._serialized_end=828
+  _globals['_JOBIDENTITY']._serialized_start=830
+  _globals['_JOBIDENTITY']._serialized_end=879
+  _globals['_ABILITIES']._serialized_start=881
+  _globals['_ABILITIES']._serialized_end=968
+  _globals['_FRAGMENT']._serialized_start=970
+  _globals['_FRAGMENT']._serialized_end=1008
+  _globals['_RECEIPT']._serialized_start=1010
+  _globals['_RECEIPT']._serialized_end=1019
+  _globals['_DESCRIBE']._serialized_start=1022
+  _globals['_DESCRIBE']._serialized_end=1194
+  _globals['_EVALUATE']._serialized_start=1197
+  _globals['_EVALUATE']._serialized_end=1402
+  _globals['_REPORT']._serialized_start=1405
+  _globals['_REPORT']._serialized_end=1586
+  _globals['_FAILURE']._serialized_start=1588
+  _globals['_FAILURE']._serialized_end=1714
+  _globals['_FAILURE_KIND']._serialized_start=1653
+  _globals['_FAILURE_KIND']._serialized_end=1714
+  _globals['_EXIT']._serialized_start=1716
+  _globals['_EXIT']._serialized_end=1755
+  _globals['_WORKERSERVICE']._serialized_start=1757
+  _globals['_WORKERSERVICE']._serialized_end=1829
 # @@protoc_insertion_point(module_scope)

@@ -3,8 +3,10 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from piag_core.wire.v1 import array_pb2 as _array_pb2
 from piag_core.wire.v1 import shard_pb2 as _shard_pb2
@@ -79,6 +81,7 @@ class JoinResponse(_message.Message):
     EXIT_FIELD_NUMBER: _builtins.int
     FRAGMENT_FIELD_NUMBER: _builtins.int
     RECEIPT_FIELD_NUMBER: _builtins.int
+    STANDBY_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def describe(self) -> Global___Describe: ...
     @_builtins.property
@@ -91,6 +94,8 @@ class JoinResponse(_message.Message):
     def fragment(self) -> Global___Fragment: ...
     @_builtins.property
     def receipt(self) -> Global___Receipt: ...
+    @_builtins.property
+    def standby(self) -> Global___Standby: ...
     def __init__(
         self,
         *,
@@ -100,12 +105,13 @@ class JoinResponse(_message.Message):
         exit: Global___Exit | None = ...,
         fragment: Global___Fragment | None = ...,
         receipt: Global___Receipt | None = ...,
+        standby: Global___Standby | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "describe", b"describe", "evaluate", b"evaluate", "exit", b"exit", "fragment", b"fragment", "plan", b"plan", "receipt", b"receipt"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "describe", b"describe", "evaluate", b"evaluate", "exit", b"exit", "fragment", b"fragment", "plan", b"plan", "receipt", b"receipt", "standby", b"standby"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "describe", b"describe", "evaluate", b"evaluate", "exit", b"exit", "fragment", b"fragment", "plan", b"plan", "receipt", b"receipt"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["body", b"body", "describe", b"describe", "evaluate", b"evaluate", "exit", b"exit", "fragment", b"fragment", "plan", b"plan", "receipt", b"receipt", "standby", b"standby"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["describe", "plan", "evaluate", "exit", "fragment", "receipt"]  # noqa: Y015
+    _WhichOneofReturnType_body: _TypeAlias = _typing.Literal["describe", "plan", "evaluate", "exit", "fragment", "receipt", "standby"]  # noqa: Y015
     _WhichOneofArgType_body: _TypeAlias = _typing.Literal["body", b"body"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_body) -> _WhichOneofReturnType_body | None: ...
 
@@ -122,12 +128,18 @@ class Hello(_message.Message):
     INSTANCE_FIELD_NUMBER: _builtins.int
     ABILITIES_FIELD_NUMBER: _builtins.int
     JOB_FIELD_NUMBER: _builtins.int
+    DATASETS_FIELD_NUMBER: _builtins.int
+    SETTINGS_FIELD_NUMBER: _builtins.int
     protocol_version: _builtins.int
     """Goes up when a change would make an older peer compute a wrong answer."""
     shard: _builtins.str
     """The master keys all state by this name, never by connection."""
     instance: _builtins.str
     """Random for each process. It tells a reconnection from a second claimant."""
+    settings: _builtins.str
+    """With --follow-config, a digest of the settings that the worker took from
+    its file. A job from the master's copy of that file waits until they agree.
+    """
     @_builtins.property
     def abilities(self) -> Global___Abilities:
         """The worker's. They hold for the whole stream."""
@@ -138,6 +150,12 @@ class Hello(_message.Message):
         it has yet to join one, or serves whichever jobs the master has.
         """
 
+    @_builtins.property
+    def datasets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The names of the data sets that it holds; "" is the one without a name.
+        The first release lists none, and holds that one.
+        """
+
     def __init__(
         self,
         *,
@@ -146,14 +164,33 @@ class Hello(_message.Message):
         instance: _builtins.str = ...,
         abilities: Global___Abilities | None = ...,
         job: Global___JobIdentity | None = ...,
+        datasets: _abc.Iterable[_builtins.str] | None = ...,
+        settings: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "job", b"job"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "instance", b"instance", "job", b"job", "protocol_version", b"protocol_version", "shard", b"shard"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "datasets", b"datasets", "instance", b"instance", "job", b"job", "protocol_version", b"protocol_version", "settings", b"settings", "shard", b"shard"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Hello: _TypeAlias = Hello  # noqa: Y015
+
+@_typing.final
+class Standby(_message.Message):
+    """The master outlives its jobs, and has taken the worker in."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Standby: _TypeAlias = Standby  # noqa: Y015
 
 @_typing.final
 class JobIdentity(_message.Message):
@@ -193,19 +230,31 @@ class Abilities(_message.Message):
 
     FRAGMENT_SECONDS_FIELD_NUMBER: _builtins.int
     FAILURES_FIELD_NUMBER: _builtins.int
+    STAYS_FIELD_NUMBER: _builtins.int
+    QUERIES_FIELD_NUMBER: _builtins.int
     fragment_seconds: _builtins.float
     """Above 0 if it takes Fragments: the longest that one should take to arrive."""
     failures: _builtins.bool
     """Whether it takes a Failure. Only a master does."""
+    stays: _builtins.bool
+    """Whether it takes a Standby. Only a worker does."""
+    @_builtins.property
+    def queries(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The queries that a worker knows, of "gradient", "hessian", "products" and
+        "score". The first release knows the first two.
+        """
+
     def __init__(
         self,
         *,
         fragment_seconds: _builtins.float = ...,
         failures: _builtins.bool = ...,
+        stays: _builtins.bool = ...,
+        queries: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["failures", b"failures", "fragment_seconds", b"fragment_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failures", b"failures", "fragment_seconds", b"fragment_seconds", "queries", b"queries", "stays", b"stays"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -266,12 +315,16 @@ class Describe(_message.Message):
     TARGET_FIELD_NUMBER: _builtins.int
     ABILITIES_FIELD_NUMBER: _builtins.int
     JOB_FIELD_NUMBER: _builtins.int
+    DATASET_FIELD_NUMBER: _builtins.int
+    SCORED_FIELD_NUMBER: _builtins.int
     read_options: _builtins.str
     """The job's read options that are not at their defaults, as a JSON object.
     A worker refuses a key that it does not know.
     """
     target: _builtins.str
     """What the labels must be: "binary", "classes", "real" or "count"."""
+    dataset: _builtins.str
+    """Which of the Hello's data sets."""
     @_builtins.property
     def abilities(self) -> Global___Abilities:
         """The master's. They hold for the whole stream."""
@@ -280,6 +333,12 @@ class Describe(_message.Message):
     def job(self) -> Global___JobIdentity:
         """The job to which this and the following messages belong."""
 
+    @_builtins.property
+    def scored(self) -> _shard_pb2.Schema:
+        """Present if the job scores a model: the rows are then read as that model
+        reads them. Only for a worker that knows the query "score".
+        """
+
     def __init__(
         self,
         *,
@@ -287,10 +346,12 @@ class Describe(_message.Message):
         target: _builtins.str = ...,
         abilities: Global___Abilities | None = ...,
         job: Global___JobIdentity | None = ...,
+        dataset: _builtins.str = ...,
+        scored: _shard_pb2.Schema | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "job", b"job"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "job", b"job", "scored", b"scored"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "job", b"job", "read_options", b"read_options", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["abilities", b"abilities", "dataset", b"dataset", "job", b"job", "read_options", b"read_options", "scored", b"scored", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

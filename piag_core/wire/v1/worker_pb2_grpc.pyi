@@ -48,6 +48,11 @@ class WorkerServiceStub:
       Report      ->
                   <-  Exit       at any point after Hello
 
+    A standing cluster (`piag serve`) answers the Hello of a worker that `stays`
+    with Standby, and sends Describe when it has a job for it. Exit then ends
+    only that job: the worker says Hello again, on the same stream. Each side
+    skips what the other sent between the Exit and that Hello's Standby.
+
     If its receiver's Abilities allow it, a large message may come as
     Fragments, and a Failure in place of a Description, Profile or Report.
 
@@ -81,6 +86,11 @@ class WorkerServiceAsyncStub(WorkerServiceStub):
                   <-  Evaluate   again and again, never two open at once
       Report      ->
                   <-  Exit       at any point after Hello
+
+    A standing cluster (`piag serve`) answers the Hello of a worker that `stays`
+    with Standby, and sends Describe when it has a job for it. Exit then ends
+    only that job: the worker says Hello again, on the same stream. Each side
+    skips what the other sent between the Exit and that Hello's Standby.
 
     If its receiver's Abilities allow it, a large message may come as
     Fragments, and a Failure in place of a Description, Profile or Report.
@@ -118,6 +128,11 @@ class WorkerServiceServicer(metaclass=_abc_1.ABCMeta):
                       <-  Evaluate   again and again, never two open at once
           Report      ->
                       <-  Exit       at any point after Hello
+
+        A standing cluster (`piag serve`) answers the Hello of a worker that `stays`
+        with Standby, and sends Describe when it has a job for it. Exit then ends
+        only that job: the worker says Hello again, on the same stream. Each side
+        skips what the other sent between the Exit and that Hello's Standby.
 
         If its receiver's Abilities allow it, a large message may come as
         Fragments, and a Failure in place of a Description, Profile or Report.
