@@ -1,5 +1,5 @@
 import math
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -44,7 +44,7 @@ def test_directions_and_their_products_arrive_whole_or_are_refused():
     request = Request(0, 7, np.ones(2), query=Products(np.arange(6.0).reshape(3, 2)))
     asked, answer = worker_pb2.Evaluate(), worker_pb2.Report()
     write_request(request, asked)
-    np.testing.assert_equal(vars(read_request(asked, plan, profile)), vars(request))
+    np.testing.assert_equal(asdict(read_request(asked, plan, profile)), asdict(request))
     report = Report(0, 7, 1.0, np.ones(2), products=-request.query.directions)
     write_report(report, request, answer)
     np.testing.assert_equal(vars(read_report(answer, request)), vars(report))
