@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -20,18 +20,21 @@ from piag_core.data.labels import spell
 from piag_core.data.options import ReadOptions
 from piag_core.data.prediction import PredictionRows, read_for_prediction
 from piag_core.data.sources import expand
-from piag_core.data.spelling import quote_some
 from piag_core.errors import InputError
 from piag_core.files import atomic_write
-from piag_core.model import Model, load_model
+from piag_core.model import Model, as_fitted, load_model
 from piag_core.model.fitted import WITH_PROBABILITIES
 from piag_core.model.links import log_probabilities
-from piag_core.model.quality import UNKNOWN, classification_quality, regression_quality
+from piag_core.model.quality import (
+    UNKNOWN,
+    class_positions,
+    classification_quality,
+    regression_quality,
+    unknown_label_warnings,
+)
 
 logger = logging.getLogger(__name__)
 
-_AS_IN_THE_FIT = ("label", "weight", "offset", "ignore", "missing")
-"""The reading options that concern the columns, and not one file's way of writing them."""
 _ROWS_ON_A_TERMINAL = 10
 _BLOCK_ROWS = 65_536
 
@@ -64,7 +67,8 @@ def command(
     """
     model, paths = load_model(model_file), expand(files)
     _check_request(model, probabilities, out, [model_file, *map(Path, paths)])
-    rows = read_for_prediction(paths, model.fit.schema, _as_fitted(reading, model))
+    given = [name for name, value in click.get_current_context().params.items() if value]
+    rows = read_for_prediction(paths, model.fit.schema, as_fitted(reading, model.fit, given))
     for warning in rows.warnings:
         logger.warning("%s", warning)
     linear = model.decision_function(rows.features, offset=rows.offsets)
@@ -109,41 +113,18 @@ def _check_request(model: Model, probabilities: bool, out: Path | None, inputs: 
         logger.warning("the model's fit did not converge: %s", fit.outcome.message)
 
 
-def _as_fitted(given: ReadOptions, model: Model) -> ReadOptions:
-    fitted, default, flags = (
-        model.fit.spec.reading,
-        ReadOptions(),
-        click.get_current_context().params,
-    )
-    inherited = {
-        name: getattr(fitted, name)
-        for name in _AS_IN_THE_FIT
-        if not flags[name] and getattr(given, name) == getattr(default, name)
-    }
-    return replace(given, **inherited)
-
-
 def _quality(model: Model, rows: PredictionRows, scores: NDArray[np.float64]) -> dict[str, float]:
     weights = np.ones(len(scores)) if rows.weights is None else rows.weights
     if rows.labels is None or not weights.any():
         return {}
     if not (classes := model.fit.schema.classes):
         return regression_quality(scores, rows.labels, weights, model.fit.spec.loss_function)
-    position_of = {spell(label): position for position, label in enumerate(classes)}
     distinct, row_labels = np.unique(rows.labels, return_inverse=True)
-    labels = [spell(label) for label in distinct.tolist()]
-    unknown = [label for label in labels if label not in position_of]
-    if unknown:
-        all_unknown = len(unknown) == len(labels)
-        logger.warning(
-            "the model's classes are %s, so rows labelled %s %s",
-            quote_some(list(position_of)),
-            quote_some(unknown),
-            "are not scored" if all_unknown else "count as wrong",
-        )
-        if all_unknown:
-            return {}
-    positions = np.array([position_of.get(label, UNKNOWN) for label in labels])[row_labels]
+    for warning in unknown_label_warnings(distinct.tolist(), classes):
+        logger.warning("%s", warning)
+    positions = class_positions(distinct.tolist(), classes)[row_labels]
+    if (positions == UNKNOWN).all():
+        return {}
     return classification_quality(scores, positions, weights, model.has_probabilities)
 
 

@@ -1,13 +1,14 @@
 """Rows in memory: as read (`Rows`), and as numbers under the job's schema (`Dataset`)."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from piag_core.arrays import Vector
 from piag_core.data.description import Description, TargetKind
+from piag_core.data.labels import Labels
 from piag_core.data.schema import Schema
 
 
@@ -61,3 +62,16 @@ class Rows(Protocol):
 
     def locate(self, row: int) -> str:
         """Names a row's place, for an error."""
+
+
+@runtime_checkable
+class Labelled(Protocol):
+    """`Rows` whose labels outlive them, and can be counted and coded for one loss after another."""
+
+    @property
+    def labels(self) -> Labels | None:
+        """They keep no feature alive. None if the rows have no labels."""
+
+    @property
+    def reading_warnings(self) -> tuple[str, ...]:
+        """Those of the description's warnings that a prediction would give too."""

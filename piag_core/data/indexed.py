@@ -6,7 +6,7 @@ import numpy as np
 
 from piag_core import limits
 from piag_core.data.dataset import Dataset
-from piag_core.data.description import Description, TargetKind
+from piag_core.data.description import Description, Piece, TargetKind
 from piag_core.data.files import IndexedBatch, IndexedFile, TextCells
 from piag_core.data.fingerprint import fingerprint
 from piag_core.data.growing import GrowingArray
@@ -24,6 +24,8 @@ from piag_core.errors import InputError
 
 class IndexedRows:
     """A `Rows`. The indices stay as the files have them until the job has settled their base."""
+
+    reading_warnings: tuple[str, ...] = ()
 
     def __init__(self, files: Sequence[IndexedFile], options: ReadOptions, part: Part) -> None:
         self._dtype = np.dtype(np.float32 if options.float32 else np.float64)
@@ -49,7 +51,7 @@ class IndexedRows:
         return Labels(self._labels.view(), self._places.locate, tuple(self._words))
 
     def describe(self, target: TargetKind) -> Description:
-        labels, matrix = self._required_labels(), self._matrix
+        labels, matrix = self.required_labels(), self._matrix
         return Description(
             kind="indexed",
             rows=len(self._places),
@@ -57,18 +59,20 @@ class IndexedRows:
             min_index=matrix.min_index if self._width is None else None,
             max_index=self._width - 1 if self._width else matrix.max_index,
             labels=labels.count(target),
-            pieces=describe_pieces(
-                self._files, self._part, self._places, labels, matrix.row_samples()
-            ),
+            pieces=self.pieces(),
             roundings=self._rounding.roundings(str),
             ignored_options=ignored_by_all(self._files),
         )
+
+    def pieces(self) -> tuple[Piece, ...]:
+        labels, samples = self.required_labels(), self._matrix.row_samples()
+        return describe_pieces(self._files, self._part, self._places, labels, samples)
 
     def locate(self, row: int) -> str:
         return self._places.locate(row)
 
     def encode(self, schema: Schema) -> Dataset:
-        targets = self._required_labels().encode(schema)
+        targets = self.required_labels().encode(schema)
         return Dataset(self.features(schema.n_features, schema.index_base), targets)
 
     def features(self, n_features: int, index_base: int) -> Features:
@@ -79,7 +83,8 @@ class IndexedRows:
     def uses_index_zero(self) -> bool:
         return self._width is None and self._matrix.min_index == 0
 
-    def _required_labels(self) -> Labels:
+    def required_labels(self) -> Labels:
+        """The labels, or an `InputError` that says how to give them."""
         labels = self.labels
         if labels is None:
             advice = (

@@ -56,7 +56,7 @@ class Labels:
         if target in ("real", "count"):
             self.require_numbers(target)
             return ()
-        labels, positions = self._distinct()
+        labels, positions = self.distinct()
         self._require_classes(labels, target)
         rows = np.bincount(positions)
         weights = np.bincount(positions, self.weights)
@@ -71,7 +71,7 @@ class Labels:
         if schema.target in ("real", "count"):
             self.require_numbers(schema.target)
             return self.values
-        labels, positions = self._distinct()
+        labels, positions = self.distinct()
         codes = (-1, 1) if schema.target == "binary" else range(len(schema.classes))
         code_of = dict(zip(schema.classes, codes, strict=True))
         targets = np.array([code_of.get(label, np.nan) for label in labels], np.float64)[positions]
@@ -98,7 +98,8 @@ class Labels:
                 f"correct it, or use --loss squared{self.hint}",
             )
 
-    def _distinct(self) -> tuple[list[Label], NDArray[np.intp]]:
+    def distinct(self) -> tuple[list[Label], NDArray[np.intp]]:
+        """The labels that occur, and each row's position among them."""
         distinct = np.unique(self.values)
         positions = np.searchsorted(distinct, self.values)
         if self.words:

@@ -58,8 +58,7 @@ class MatrixBuilder:
             return self._cropped(n_columns, base).finish(n_columns, base)
         if base:
             self._indices.view()[:] -= base
-        cells = (len(self._indptr) - 1) * n_columns
-        if cells and len(self._values) >= DENSE_FROM * cells:
+        if is_stored_dense(len(self._values), len(self._indptr) - 1, n_columns):
             return self._spread(n_columns)
         return SparseRows(*self.arrays(), n_columns)
 
@@ -95,6 +94,10 @@ class MatrixBuilder:
             dense[rows] = block
         self._indices = GrowingArray(np.uint16)
         return dense
+
+
+def is_stored_dense(n_entries: int, n_rows: int, n_columns: int) -> bool:
+    return 0 < DENSE_FROM * (n_rows * n_columns) <= n_entries
 
 
 def without_zeros(values: NDArray[Any], indices: NDArray[Any], n_columns: int) -> SparseRows:

@@ -24,6 +24,8 @@ class MemoryRows:
     So are `SparseRows`, whose structure is taken on trust: `sparse_rows` makes checked ones.
     """
 
+    reading_warnings: tuple[str, ...] = ()
+
     def __init__(
         self,
         features: Any,
@@ -34,7 +36,7 @@ class MemoryRows:
         self._features = _features_of(features)
         _require_finite(self._features)
         values, words = labels_of_array(self._one_per_row(labels, "labels"))
-        self._labels = Labels(
+        self.labels = Labels(
             values,
             lambda row: f"row {row}",
             words,
@@ -53,16 +55,16 @@ class MemoryRows:
         return Description(
             kind="indexed",
             rows=n_rows,
-            fingerprint=fingerprint([*arrays, *self._labels.arrays], self._labels.words),
+            fingerprint=fingerprint([*arrays, *self.labels.arrays], self.labels.words),
             max_index=width - 1 if width else None,
-            labels=self._labels.count(target),
+            labels=self.labels.count(target),
         )
 
     def locate(self, row: int) -> str:
-        return self._labels.locate(row)
+        return self.labels.locate(row)
 
     def encode(self, schema: Schema) -> Dataset:
-        features, labels = self._features, self._labels
+        features, labels = self._features, self.labels
         absent = schema.n_features - features.shape[1]
         if absent < 0:
             raise InputError(

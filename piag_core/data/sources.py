@@ -11,7 +11,7 @@ from piag_core.data.indexed import IndexedRows
 from piag_core.data.options import ReadOptions
 from piag_core.data.slices import WHOLE, Part
 from piag_core.data.streams import is_url, remote_file_system, shown
-from piag_core.data.tables.rows import TableRows
+from piag_core.data.tables.rows import TableRows, align_tables
 from piag_core.errors import InputError
 
 
@@ -39,6 +39,13 @@ def read_rows(
     if tables:
         return TableRows(tables, options, part)
     return IndexedRows(indexed, options, part)
+
+
+def check_columns(paths: Sequence[str | os.PathLike[str]], options: ReadOptions) -> None:
+    """Raise what `read_rows` would raise from the files' headers alone."""
+    _, tables = open_files(paths, options)
+    if tables:
+        align_tables(tables, options)
 
 
 def open_files(

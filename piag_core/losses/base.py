@@ -32,6 +32,8 @@ class Loss(ABC):
     probabilistic: ClassVar[bool] = False
     """Whether the scores are log odds."""
     cancels_offsets: ClassVar[bool] = False
+    deviance: ClassVar[str | None] = None
+    """One of `metrics`, if a regression's score is not R² but the explained share of that."""
 
     @staticmethod
     @abstractmethod

@@ -12,6 +12,7 @@ class Poisson(LogLinkLoss):
     name = "poisson"
     target = "count"
     label_rule = "counts of 0 or more"
+    deviance = "mean_deviance"
 
     @staticmethod
     def kernel(

@@ -29,9 +29,16 @@ def linear_scores(fit: Fit, rows: Any, offset: ArrayLike | None) -> Matrix:
         scores, squares = _sparse_products(fit, rows)
     else:
         scores, squares = _dense_products(fit, rows)
+    return finish_scores(scores, squares, fit.coefficients.intercept, offset)
+
+
+def finish_scores(
+    products: Matrix, squares: Vector | None, intercept: Vector, offset: ArrayLike | None
+) -> Matrix:
+    """From each row's a·x, which is overwritten, and its ‖a‖² if rows are normalised."""
     if squares is not None:
-        scores /= np.sqrt(np.where(squares > 0, squares, 1.0))[:, None]
-    return scores + fit.coefficients.intercept + _offsets(offset, len(scores))
+        products /= np.sqrt(np.where(squares > 0, squares, 1.0))[:, None]
+    return products + intercept + _offsets(offset, len(products))
 
 
 def _table_rows(fit: Fit, rows: Any, offset: ArrayLike | None) -> tuple[Any, ArrayLike | None]:

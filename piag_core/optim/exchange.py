@@ -69,6 +69,18 @@ class Request:
 
 
 @dataclass(frozen=True)
+class Tally:
+    """Weighted sums over a shard's rows, which add up over shards. They may have overflowed."""
+
+    sums: dict[str, float]
+    """Of the rows' figures, by name. One that is undefined for some row is left out."""
+    baseline_sums: dict[str, float]
+    """The same for the query's `baseline`; empty without one."""
+    bins: Matrix | None = None
+    """For each of the two classes, its weight in each bin of the query's `edges`."""
+
+
+@dataclass(frozen=True)
 class Report:
     """A shard's answer. Where the loss overflows, it is +inf and the gradient is all zeros."""
 
@@ -80,6 +92,8 @@ class Report:
     ticket: int = 0
     products: Matrix | None = None
     """A row for each direction of a `Products` query."""
+    tally: Tally | None = None
+    """The answer to a `Score` query."""
 
     def falls_short_of(self, request: Request) -> bool:
         """Whether it lacks the request's Hessian or products, and not because of an overflow."""

@@ -1,9 +1,9 @@
-"""What a request can ask of a shard at a point. Every answer has the loss and the gradient."""
+"""What a request can ask of a shard at a point. All but `Score` get the loss and the gradient."""
 
 from dataclasses import dataclass
 from typing import ClassVar, TypeAlias
 
-from piag_core.arrays import Indices, Matrix
+from piag_core.arrays import Indices, Matrix, Vector
 
 
 @dataclass(frozen=True)
@@ -31,5 +31,19 @@ class Products:
     """Rows as long as the point."""
 
 
-Query: TypeAlias = Gradient | Hessian | Products
+@dataclass(frozen=True)
+class Score:
+    """How well the point predicts the labels: a `Tally`, with a loss and a gradient of zero."""
+
+    name: ClassVar[str] = "score"
+    edges: Vector | None = None
+    """Ascending scores at which to cut bins for two classes. Each belongs to the bin above it."""
+    baseline: float | None = None
+    """A regression's constant prediction, with which the model is compared."""
+
+
+MAX_EDGES = 2**16
+"""Of a `Score`. Its answer then takes at most a megabyte."""
+
+Query: TypeAlias = Gradient | Hessian | Products | Score
 GRADIENT = Gradient()

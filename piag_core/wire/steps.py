@@ -5,7 +5,7 @@ import math
 from piag_core import limits
 from piag_core.arrays import Matrix
 from piag_core.optim.exchange import Report, Request
-from piag_core.optim.queries import GRADIENT, Hessian, Products, Query
+from piag_core.optim.queries import GRADIENT, Hessian, Products, Query, Score
 from piag_core.shard import Plan, Profile
 from piag_core.wire.arrays import (
     read_indices,
@@ -16,6 +16,7 @@ from piag_core.wire.arrays import (
     write_vector,
 )
 from piag_core.wire.protocol import ProtocolError, require
+from piag_core.wire.scores import read_score, read_tally, write_score, write_tally
 from piag_core.wire.v1 import array_pb2, worker_pb2
 
 
@@ -38,6 +39,8 @@ def write_request(request: Request, message: worker_pb2.Evaluate) -> None:
                 write_indices(block, message.block)
         case Products(directions):
             write_vector(directions.ravel(), message.directions)
+        case Score() as score:
+            write_score(score, message.score)
     write_vector(request.point, message.point)
 
 
@@ -50,7 +53,7 @@ def read_request(message: worker_pb2.Evaluate, plan: Plan, profile: Profile) -> 
     return Request(
         shard=0,
         step=message.step,
-        query=_read_query(message, dimension, profile),
+        query=_read_query(message, dimension, plan, profile),
         point=read_vector(message.point, dimension, "the point"),
         fold=fold,
         held_out=message.held_out,
@@ -58,8 +61,11 @@ def read_request(message: worker_pb2.Evaluate, plan: Plan, profile: Profile) -> 
     )
 
 
-def _read_query(message: worker_pb2.Evaluate, dimension: int, profile: Profile) -> Query:
-    require(message.hessian + message.HasField("directions") <= 1, "the request has two queries")
+def _read_query(
+    message: worker_pb2.Evaluate, dimension: int, plan: Plan, profile: Profile
+) -> Query:
+    queries = message.hessian + message.HasField("directions") + message.HasField("score")
+    require(queries <= 1, "the request has two queries")
     block = (
         read_indices(message.block, dimension, "the block") if message.HasField("block") else None
     )
@@ -73,6 +79,8 @@ def _read_query(message: worker_pb2.Evaluate, dimension: int, profile: Profile) 
         count = message.directions.length // max(dimension, 1)
         require(max(count, dimension) <= limits.MAX_HESSIAN_ORDER, "there are too many directions")
         return Products(_read_rows(message.directions, (count, dimension), "the directions"))
+    if message.HasField("score"):
+        return read_score(message.score, plan.schema)
     return GRADIENT
 
 
@@ -85,6 +93,8 @@ def write_report(report: Report, request: Request, message: worker_pb2.Report) -
         write_symmetric(report.hessian, message.hessian)
     if report.products is not None:
         write_vector(report.products.ravel(), message.products)
+    if report.tally is not None:
+        write_tally(report.tally, message.tally)
 
 
 def read_report(message: worker_pb2.Report, request: Request | None) -> Report:
@@ -112,8 +122,21 @@ def read_report(message: worker_pb2.Report, request: Request | None) -> Report:
         require(not message.HasField("products"), "the report has products that were not asked for")
     elif not overflowed:
         products = _read_rows(message.products, request.query.directions.shape, "the products")
+    tally = None
+    if isinstance(request.query, Score):
+        require(message.HasField("tally"), "the report lacks the tally that was asked for")
+        tally = read_tally(message.tally, request.query)
+    else:
+        require(not message.HasField("tally"), "the report has a tally that was not asked for")
     return Report(
-        request.shard, request.step, message.loss, gradient, hessian, request.ticket, products
+        request.shard,
+        request.step,
+        message.loss,
+        gradient,
+        hessian,
+        request.ticket,
+        products,
+        tally,
     )
 
 

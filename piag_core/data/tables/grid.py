@@ -13,7 +13,7 @@ from piag_core.data.options import ReadOptions
 from piag_core.data.places import Places
 from piag_core.data.rounding import RoundingWatch
 from piag_core.data.slices import Part
-from piag_core.data.spelling import quote
+from piag_core.data.spelling import name_key, quote
 from piag_core.data.tables.column import Column
 from piag_core.errors import InputError
 
@@ -71,6 +71,14 @@ class Grid:
         codes, rows = np.unique(self.cells[:, position], return_index=True)
         found = zip(codes.tolist(), rows.tolist(), strict=True)
         return {words[int(code)]: row for code, row in found if not math.isnan(code)}
+
+    def sample(self) -> Vector:
+        """A column of numbers, and the same one however a file orders its columns."""
+        names = {name_key(c.name): at for at, c in enumerate(self.features) if not c.is_text}
+        if not names:
+            return np.zeros(len(self.places))
+        # An image's first and last pixels are the likeliest to be constant.
+        return self.cells[:, names[sorted(names)[len(names) // 2]]]
 
     def extra(self, role: str) -> Vector | None:
         return self._extra_cells[role].view() if role in self.extras else None

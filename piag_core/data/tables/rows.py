@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from piag_core.arrays import Vector
 from piag_core.data.dataset import Dataset
 from piag_core.data.description import ColumnDescription, Description, TargetKind
 from piag_core.data.files import TableFile
@@ -31,20 +30,20 @@ class TableRows:
     """A `Rows`. Words keep this shard's own codes until the job has settled the levels."""
 
     def __init__(self, files: Sequence[TableFile], options: ReadOptions, part: Part) -> None:
-        layouts = [layout_for_fit(file, options) for file in files]
-        first = layouts[0]
+        first, positions = align_tables(files, options)
         self._grid = grid = Grid(first.feature_columns(), first.extra_columns(), options)
-        for file, layout in zip(files, layouts, strict=True):
-            grid.read(file, _aligned(file, layout, files[0], first), part)
+        for file, columns in zip(files, positions, strict=True):
+            grid.read(file, columns, part)
         self._files, self._part = files, part
         self._file_warnings = [warning for file in files for warning in file.warnings]
+        self.reading_warnings = (*self._file_warnings, *grid.warnings())
         self._label_name = grid.extras["label"].name
-        self._labels = grid.labels(
+        self.labels = grid.labels(
             f". The label is the column {quote(self._label_name)}; --label chooses another"
         )
 
     def describe(self, target: TargetKind) -> Description:
-        grid, labels = self._grid, self._labels
+        grid, labels = self._grid, self.labels
         words = [(column.name, list(column.codes)) for column in grid.features]
         counts = labels.count(target)
         columns = tuple(self._describe_column(at) for at in range(len(grid.features)))
@@ -59,27 +58,18 @@ class TableRows:
             label_name=self._label_name,
             columns=columns,
             warnings=tuple(warnings),
-            pieces=describe_pieces(self._files, self._part, grid.places, labels, self._sample()),
+            pieces=describe_pieces(self._files, self._part, grid.places, labels, grid.sample()),
             roundings=grid.rounding.roundings(lambda position: grid.features[position].name),
             ignored_options=ignored_by_all(self._files),
         )
 
     def locate(self, row: int) -> str:
-        return self._labels.locate(row)
+        return self.labels.locate(row)
 
     def encode(self, schema: Schema) -> Dataset:
-        labels = self._labels
+        labels = self.labels
         features = encode_grid(self._grid, schema)
         return Dataset(features, labels.encode(schema), labels.weights, labels.offsets)
-
-    def _sample(self) -> Vector:
-        """A column of numbers, and the same one however a file orders its columns."""
-        grid = self._grid
-        names = {name_key(c.name): at for at, c in enumerate(grid.features) if not c.is_text}
-        if not names:
-            return np.zeros(len(grid.places))
-        # An image's first and last pixels are the likeliest to be constant.
-        return grid.cells[:, names[sorted(names)[len(names) // 2]]]
 
     def _describe_column(self, position: int) -> ColumnDescription:
         grid = self._grid
@@ -121,6 +111,13 @@ class TableRows:
         if column.kind == "numeric" and _ID_NAME.fullmatch(column.name):
             distinct = len(np.unique(self._grid.cells[:, position]))
         return distinct >= _ID_DISTINCT_SHARE * column.present
+
+
+def align_tables(files: Sequence[TableFile], options: ReadOptions) -> tuple[Roles, list[list[int]]]:
+    """The first file's layout, and where each file has those columns. It reads no row."""
+    layouts = [layout_for_fit(file, options) for file in files]
+    pairs = zip(files, layouts, strict=True)
+    return layouts[0], [_aligned(file, layout, files[0], layouts[0]) for file, layout in pairs]
 
 
 def _aligned(file: TableFile, layout: Roles, first_file: TableFile, first: Roles) -> list[int]:

@@ -371,6 +371,7 @@ class Evaluate(_message.Message):
     HELD_OUT_FIELD_NUMBER: _builtins.int
     BLOCK_FIELD_NUMBER: _builtins.int
     DIRECTIONS_FIELD_NUMBER: _builtins.int
+    SCORE_FIELD_NUMBER: _builtins.int
     ticket: _builtins.int
     """Names this request. The Report repeats it."""
     step: _builtins.int
@@ -397,6 +398,12 @@ class Evaluate(_message.Message):
         multiply. Only for a shard whose Profile has `forms_products`.
         """
 
+    @_builtins.property
+    def score(self) -> Global___Score:
+        """Asks for a Tally in place of the loss and the gradient. Only in a job whose
+        Describe has `scored`.
+        """
+
     def __init__(
         self,
         *,
@@ -408,16 +415,108 @@ class Evaluate(_message.Message):
         held_out: _builtins.bool = ...,
         block: _array_pb2.Indices | None = ...,
         directions: _array_pb2.Vector | None = ...,
+        score: Global___Score | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "directions", b"directions", "fold", b"fold", "point", b"point"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "directions", b"directions", "fold", b"fold", "point", b"point", "score", b"score"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "directions", b"directions", "fold", b"fold", "held_out", b"held_out", "hessian", b"hessian", "point", b"point", "step", b"step", "ticket", b"ticket"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "directions", b"directions", "fold", b"fold", "held_out", b"held_out", "hessian", b"hessian", "point", b"point", "score", b"score", "step", b"step", "ticket", b"ticket"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fold: _TypeAlias = _typing.Literal["fold"]  # noqa: Y015
     _WhichOneofArgType__fold: _TypeAlias = _typing.Literal["_fold", b"_fold"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fold) -> _WhichOneofReturnType__fold | None: ...
 
 Global___Evaluate: _TypeAlias = Evaluate  # noqa: Y015
+
+@_typing.final
+class Score(_message.Message):
+    """Asks how well the point predicts the shard's labels."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EDGES_FIELD_NUMBER: _builtins.int
+    BASELINE_FIELD_NUMBER: _builtins.int
+    baseline: _builtins.float
+    """A regression's constant prediction, with which the model is compared."""
+    @_builtins.property
+    def edges(self) -> _array_pb2.Vector:
+        """Ascending scores at which to cut bins, for a model of two classes. Each
+        belongs to the bin above it. Absent if no bins are wanted.
+        """
+
+    def __init__(
+        self,
+        *,
+        edges: _array_pb2.Vector | None = ...,
+        baseline: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_baseline", b"_baseline", "baseline", b"baseline", "edges", b"edges"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_baseline", b"_baseline", "baseline", b"baseline", "edges", b"edges"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__baseline: _TypeAlias = _typing.Literal["baseline"]  # noqa: Y015
+    _WhichOneofArgType__baseline: _TypeAlias = _typing.Literal["_baseline", b"_baseline"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__baseline) -> _WhichOneofReturnType__baseline | None: ...
+
+Global___Score: _TypeAlias = Score  # noqa: Y015
+
+@_typing.final
+class Tally(_message.Message):
+    """Weighted sums over a shard's rows, which add up over shards."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class Sum(_message.Message):
+        """The sum of one figure of each row."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        NAME_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        name: _builtins.str
+        value: _builtins.float
+        """Infinite or NaN where predictions overflow."""
+        def __init__(
+            self,
+            *,
+            name: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    SUMS_FIELD_NUMBER: _builtins.int
+    BASELINE_SUMS_FIELD_NUMBER: _builtins.int
+    BINS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def sums(self) -> _containers.RepeatedCompositeFieldContainer[Global___Tally.Sum]:
+        """A figure that is undefined for some row is left out."""
+
+    @_builtins.property
+    def baseline_sums(self) -> _containers.RepeatedCompositeFieldContainer[Global___Tally.Sum]:
+        """The same for the Score's `baseline`."""
+
+    @_builtins.property
+    def bins(self) -> _array_pb2.Vector:
+        """The first class's weight in each bin, and then the second's."""
+
+    def __init__(
+        self,
+        *,
+        sums: _abc.Iterable[Global___Tally.Sum] | None = ...,
+        baseline_sums: _abc.Iterable[Global___Tally.Sum] | None = ...,
+        bins: _array_pb2.Vector | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bins", b"bins"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["baseline_sums", b"baseline_sums", "bins", b"bins", "sums", b"sums"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Tally: _TypeAlias = Tally  # noqa: Y015
 
 @_typing.final
 class Report(_message.Message):
@@ -432,6 +531,7 @@ class Report(_message.Message):
     HESSIAN_FIELD_NUMBER: _builtins.int
     COMPUTE_SECONDS_FIELD_NUMBER: _builtins.int
     PRODUCTS_FIELD_NUMBER: _builtins.int
+    TALLY_FIELD_NUMBER: _builtins.int
     ticket: _builtins.int
     """Both as in the Evaluate."""
     step: _builtins.int
@@ -453,6 +553,10 @@ class Report(_message.Message):
         worked out from the rows, and so keeps digits that the Hessian has lost.
         """
 
+    @_builtins.property
+    def tally(self) -> Global___Tally:
+        """The answer to a Score. The loss and the gradient are then zero."""
+
     def __init__(
         self,
         *,
@@ -463,10 +567,11 @@ class Report(_message.Message):
         hessian: _array_pb2.Vector | None = ...,
         compute_seconds: _builtins.float = ...,
         products: _array_pb2.Vector | None = ...,
+        tally: Global___Tally | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["gradient", b"gradient", "hessian", b"hessian", "products", b"products"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["gradient", b"gradient", "hessian", b"hessian", "products", b"products", "tally", b"tally"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["compute_seconds", b"compute_seconds", "gradient", b"gradient", "hessian", b"hessian", "loss", b"loss", "products", b"products", "step", b"step", "ticket", b"ticket"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["compute_seconds", b"compute_seconds", "gradient", b"gradient", "hessian", b"hessian", "loss", b"loss", "products", b"products", "step", b"step", "tally", b"tally", "ticket", b"ticket"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
