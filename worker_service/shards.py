@@ -1,6 +1,7 @@
 """From a worker's options to the shard that it serves."""
 
 import logging
+from functools import cache
 from typing import Any
 
 from piag_core.cpus import available_cpus
@@ -18,7 +19,8 @@ def open_shard(source: ShardSource) -> Shard:
         return CustomShard(load_problem(source.problem), part=source.part)
 
     from piag_core.data.identity import version_of
-    from piag_core.data.sources import expand, read_rows
+    from piag_core.data.prediction import read_for_scoring
+    from piag_core.data.sources import check_columns, expand, read_rows
 
     expand(source.data)
 
@@ -30,9 +32,14 @@ def open_shard(source: ShardSource) -> Shard:
         lambda reading: read_rows(expand(source.data), reading, source.part),
         threads=source.threads or available_cpus(),
         version=lambda: version_of(expand(source.data)),
+        check=lambda reading: check_columns(expand(source.data), reading),
+        load_scored=lambda schema, reading: read_for_scoring(
+            expand(source.data), schema, reading, source.part
+        ),
     )
 
 
+@cache
 def _announce_compilation() -> None:
     """Say, once, why the first run on a machine is slow."""
     from numba.core import event

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from piag_core.arrays import Indices, Matrix, Vector
-from worker_service.compute.dense_kernels import Floats, Lines, sweep_dense
+from worker_service.compute.dense_kernels import Floats, Lines, multiply_dense, sweep_dense
 from worker_service.compute.features import MAX_BLOCK_ROWS, ROW_COST, cost_by_blocks, gram_by_blocks
 from worker_service.compute.jit import read_only
 from worker_service.compute.sweep import Sweep, Terms
@@ -51,6 +51,11 @@ class DenseFeatures:
 
         n_columns = len(self.columns if keep is None else keep)
         return gram_by_blocks(fill, constants, n_columns, self._lines.are_rows)
+
+    def multiply(self, point: Matrix) -> tuple[Matrix, Vector]:
+        products, squares = np.zeros((self.n_rows, point.shape[1])), np.zeros(self.n_rows)
+        multiply_dense(self._lines, point.copy(), products, squares)
+        return products, squares
 
     def sum_squares(self) -> Vector:
         squares: Vector = np.einsum("ij,ij->i", self._matrix, self._matrix, dtype=np.float64)

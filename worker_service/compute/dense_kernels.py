@@ -48,6 +48,20 @@ def sweep_dense(lines: Lines, terms: Terms, sweep: Sweep, point: Matrix, gradien
             _add_product(block, stride, second_half, not are_rows, slopes, gradient[output])
 
 
+@kernel
+def multiply_dense(lines: Lines, point: Matrix, products: Matrix, squares: Vector) -> None:
+    """Fill in the results of `Features.multiply`."""
+    between_rows, between_columns = (lines.stride, 1) if lines.are_rows else (1, lines.stride)
+    for row in range(len(products)):
+        for output in range(point.shape[1]):
+            product = square = 0.0
+            for column in range(len(point)):
+                value = np.float64(lines.memory[row * between_rows + column * between_columns])
+                product += value * point[column, output]
+                square += value * value
+            products[row, output], squares[row] = product, square
+
+
 @inlined
 def _add_product(
     block: Floats, stride: int, ahead: int, along: bool, vector: Vector, result: Vector

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from piag_core.arrays import Vector
-from piag_core.data.dataset import Dataset, SparseRows
 from piag_core.data.description import Piece
-from piag_core.data.matrix import Features
 from piag_core.data.slices import row_slices
 from piag_core.shard import Digest
+from worker_service.compute.features import Features
+from worker_service.compute.layout import ArrangedRows
+from worker_service.compute.sparse import SparseFeatures
 
 Hashes: TypeAlias = NDArray[np.uint64]
 
@@ -23,12 +24,12 @@ _SAMPLED_ROWS = 4096
 """Among which distinct rows are counted. The master asks only whether there are a few."""
 
 
-def digest_pieces(dataset: Dataset, pieces: Sequence[Piece]) -> tuple[Digest, ...]:
+def digest_pieces(dataset: ArrangedRows, pieces: Sequence[Piece]) -> tuple[Digest, ...]:
     """The pieces' rows follow one another in the dataset."""
     features = dataset.features
-    n_rows, width = features.shape
-    if isinstance(features, SparseRows):
-        width = len(features.values) // max(1, n_rows)
+    n_rows, width = features.n_rows, len(features.columns)
+    if isinstance(features, SparseFeatures):
+        width = features.n_entries // max(1, n_rows)
     hashes = np.zeros(n_rows, np.uint64)
     for rows in row_slices(n_rows, width, cells=_CACHED_CELLS):
         hashes[rows] = _feature_hashes(features, rows)
@@ -43,12 +44,12 @@ def digest_pieces(dataset: Dataset, pieces: Sequence[Piece]) -> tuple[Digest, ..
 
 
 def _feature_hashes(features: Features, rows: slice) -> Hashes:
-    if not isinstance(features, SparseRows):
-        sums: Hashes = _entry_hashes(features[rows], np.arange(features.shape[1])).sum(axis=1)
-        return sums
     block = features.rows(rows.start, rows.stop)
-    running = np.zeros(len(block.values) + 1, np.uint64)
-    np.cumsum(_entry_hashes(block.values, block.indices), out=running[1:])
+    if isinstance(block, np.ndarray):
+        sums: Hashes = _entry_hashes(block, features.columns).sum(axis=1)
+        return sums
+    running = np.zeros(len(block.data) + 1, np.uint64)
+    np.cumsum(_entry_hashes(block.data, features.columns[block.indices]), out=running[1:])
     at_rows: Hashes = running[block.indptr]
     return np.diff(at_rows)
 

@@ -45,6 +45,12 @@ class Features(Protocol):
         `keep`, if that is given.
         """
 
+    def multiply(self, point: Matrix) -> tuple[Matrix, Vector]:
+        """Each row's products with the point's outputs, and its sum of squares.
+
+        Terms are added one by one, so that equal rows tie in any shard, however it is stored.
+        """
+
     def sum_squares(self) -> Vector:
         """Of each row."""
 

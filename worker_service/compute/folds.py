@@ -9,6 +9,7 @@ from piag_core.arrays import Indices, Vector
 from piag_core.data.dataset import Dataset
 from piag_core.errors import InputError
 from piag_core.shard import Plan
+from worker_service.compute.layout import ArrangedRows
 from worker_service.compute.terms import class_positions
 
 
@@ -36,7 +37,7 @@ def assign_folds(targets: Vector, folds: int, seed: int, *, stratify: bool) -> N
     return assignment
 
 
-def continue_deal(dataset: Dataset, plan: Plan, fingerprint: str) -> Indices | None:
+def continue_deal(dataset: Dataset | ArrangedRows, plan: Plan, fingerprint: str) -> Indices | None:
     """Each row's fold, if the plan has a deal for the shard with this fingerprint."""
     deal = next((deal for deal in plan.deals if deal.fingerprint == fingerprint), None)
     if deal is None:

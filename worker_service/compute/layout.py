@@ -1,19 +1,38 @@
 """Chooses how a shard's features are stored, with as little copying as will do."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
-from piag_core.arrays import Indices
+from piag_core.arrays import Indices, Vector
 from piag_core.data.dataset import Dataset, SparseRows
 from piag_core.errors import InputError
 from worker_service.compute import sparse_kernels as kernels
 from worker_service.compute.dense import DenseFeatures
 from worker_service.compute.features import Features
 from worker_service.compute.jit import read_only
+from worker_service.compute.memo import Memo
 from worker_service.compute.sparse import SparseFeatures
 
 _CACHED_COLUMNS = 2048
 _MIN_ENTRIES_TO_REORDER = 8
 """In the average column. With fewer, reordering each point takes longer than it saves."""
+
+
+@dataclass(frozen=True, eq=False)
+class ArrangedRows:
+    """A `Dataset` whose features are stored for the kernels, and serve any number of plans."""
+
+    features: Features
+    targets: Vector
+    weights: Vector | None = None
+    offsets: Vector | None = None
+    memo: Memo = field(default_factory=Memo)
+
+    @classmethod
+    def of(cls, dataset: Dataset, n_outputs: int) -> "ArrangedRows":
+        """The order of the columns suits `n_outputs` best, and is right for any other number."""
+        return cls(arrange(dataset, n_outputs), dataset.targets, dataset.weights, dataset.offsets)
 
 
 def arrange(dataset: Dataset, n_outputs: int) -> Features:

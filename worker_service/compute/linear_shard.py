@@ -3,21 +3,27 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from piag_core.arrays import Indices, Vector
+from piag_core.arrays import Indices
 from piag_core.data.dataset import Rows
 from piag_core.data.description import Description, TargetKind
 from piag_core.data.options import ReadOptions
+from piag_core.data.prediction import ScoringRows
+from piag_core.data.schema import Schema
 from piag_core.errors import InputError, PiagError
-from piag_core.losses.base import Loss
 from piag_core.optim.exchange import Report, Request
-from piag_core.shard import Plan, Profile
+from piag_core.shard import Plan, Profile, Shard
 from worker_service.compute.blas import single_threaded_blas
 from worker_service.compute.digests import digest_pieces
 from worker_service.compute.folds import continue_deal
+from worker_service.compute.layout import ArrangedRows
+from worker_service.compute.loaded import LoadedRows
 from worker_service.compute.prepared import PreparedRows
+from worker_service.compute.scored_rows import ScoredRows, borrow, reading_key
+from worker_service.compute.scoring import ScoringShard
 
 log = logging.getLogger(__name__)
 
@@ -25,9 +31,11 @@ log = logging.getLogger(__name__)
 class LinearShard:
     """A `Shard` of the rows that `load` returns, computed on up to `threads` threads.
 
-    Repeating a call with equal arguments costs nothing. With others, the rows are loaded again,
-    because preparing them uses them up. `folds` gives each row's fold, in place of a seeded draw.
-    `version` tells the state of what `load` reads; once it differs, `describe` loads again.
+    The rows stay from job to job. They are loaded again only for other read options, for a schema
+    that codes their features differently, or when `version`, the state of the data, has changed.
+    `check` refuses the read options that it cheaply can, before the old rows make room for new.
+    `folds` gives each row's fold, in place of a seeded draw.
+    `load_scored` reads the same data for a fitted model, which makes the shard `Scorable`.
     """
 
     def __init__(
@@ -37,41 +45,54 @@ class LinearShard:
         *,
         folds: Indices | None = None,
         version: Callable[[], object] = lambda: None,
+        check: Callable[[ReadOptions], None] = lambda _: None,
+        load_scored: Callable[[Schema, ReadOptions], ScoringRows] | None = None,
     ) -> None:
-        self._load = load
+        self._load, self._check, self._load_scored = load, check, load_scored
         self._folds = folds
         self._threads = threads
         self._version = version
+        self._loaded: LoadedRows | None = None
+        self._loaded_as = ReadOptions()
         self._loaded_version: object = None
-        self._described: tuple[ReadOptions, TargetKind, Description] | None = None
-        self._rows: Rows | None = None
+        self._described: tuple[TargetKind, Description] | None = None
         self._prepared: PreparedRows | None = None
+        self._scorer: ScoringShard | None = None
+        self._scored: tuple[object, ScoredRows] | None = None
 
     def describe(self, reading: ReadOptions, target: TargetKind) -> Description:
+        self._described = None
         # Taken before the rows, so that a write during the load counts as a change.
         version = self._version()
-        if self._described is not None and version != self._loaded_version:
+        if self._loaded and version != self._loaded_version:
             log.info("the data may have changed since it was read; reading it again")
-            self._described = None
-        if self._described is None or self._described[:2] != (reading, target):
-            self._described = self._rows = self._prepared = None
-            rows = self._load(reading)
-            self._described = reading, target, rows.describe(target)
-            self._rows, self._loaded_version = rows, version
-        return self._described[2]
+            self._unload()
+            self._scored = None
+        description = None
+        if self._loaded and reading == self._loaded_as:
+            description = self._loaded.describe(target)
+        elif self._loaded:
+            self._check(reading)
+        if description is None:
+            self._loaded_as, self._loaded_version = reading, version
+            description = self._reload().describe(target)
+            assert description is not None
+        self._described = target, description
+        return description
 
     def prepare(self, plan: Plan) -> Profile:
+        if self._described is None:
+            raise PiagError("the shard was given a plan before it was asked to describe its rows")
         if self._prepared is None or self._prepared.plan != plan:
-            self._prepared = None
-            rows, description = self._take_rows()
-            dataset, folds = rows.encode(plan.schema), self._folds
-            _check_labels(dataset.targets, plan.loss_function, rows)
-            del rows  # What the dataset does not share with them is not needed again.
-            digests = digest_pieces(dataset, description.pieces) if plan.wants_digests else ()
+            self._unprepare()
+            target, description = self._described
+            rows, folds = self._coded(plan, target, description), self._folds
+            hash_rows = partial(digest_pieces, rows, description.pieces)
+            digests = rows.memo.get("digests", plan.schema, hash_rows) if plan.wants_digests else ()
             if folds is None:
-                folds = continue_deal(dataset, plan, description.fingerprint)
+                folds = continue_deal(rows, plan, description.fingerprint)
             with single_threaded_blas(), np.errstate(all="ignore"):
-                self._prepared = PreparedRows(dataset, plan, self._threads, folds)
+                self._prepared = PreparedRows(rows, plan, self._threads, folds)
             self._prepared.profile = replace(self._prepared.profile, digests=digests)
         return self._prepared.profile
 
@@ -80,22 +101,51 @@ class LinearShard:
             raise PiagError("the shard was asked for a gradient before it was given a plan")
         return self._prepared.evaluate(request)
 
-    def _take_rows(self) -> tuple[Rows, Description]:
-        if self._described is None:
-            raise PiagError("the shard was given a plan before it was asked to describe its rows")
-        rows, self._rows = self._rows, None
-        reading, target, description = self._described
+    def scoring(self, schema: Schema) -> Shard:
+        """It takes the place of the shard that the last call gave."""
+        if self._scorer:
+            self._scorer.release()
+        self._scorer = ScoringShard(schema, partial(self._rows_to_score, schema))
+        return self._scorer
+
+    def _coded(self, plan: Plan, target: TargetKind, description: Description) -> ArrangedRows:
+        rows = self._loaded.coded(plan.schema) if self._loaded else None
         if rows is None:
-            rows = self._load(reading)
-            if rows.describe(target).fingerprint != description.fingerprint:
+            again = self._reload().describe(target)
+            if again is None or again.fingerprint != description.fingerprint:
+                self._unload()
                 raise PiagError("the shard's data has changed since it was read; restart the job")
-        return rows, description
+            return self._coded(plan, target, description)
+        assert self._loaded is not None
+        self._loaded.check_labels(rows.targets, plan.loss_function)
+        return rows
 
+    def _rows_to_score(self, schema: Schema, reading: ReadOptions) -> ScoredRows:
+        version = self._version()
+        current = self._loaded if version == self._loaded_version else None
+        if current and (rows := borrow(current, self._loaded_as, schema, reading)):
+            self._scored = None
+            return rows
+        key = version, reading_key(schema, reading)
+        if self._scored is None or self._scored[0] != key:
+            if self._load_scored is None:
+                raise InputError("these rows can be scored only as they were last fitted")
+            self._scored = None
+            self._scored = key, ScoredRows.of(self._load_scored(schema, reading), schema)
+        return self._scored[1]
 
-def _check_labels(targets: Vector, loss: Loss, rows: Rows) -> None:
-    taken = loss.takes(targets)
-    if not taken.all():
-        raise InputError(
-            f"{rows.locate(int(taken.argmin()))}: --loss {loss.name} needs {loss.label_rule}; "
-            "correct the label, or choose another loss"
-        )
+    def _reload(self) -> LoadedRows:
+        self._unload()
+        self._loaded = LoadedRows(self._load(self._loaded_as))
+        return self._loaded
+
+    def _unload(self) -> None:
+        self._unprepare()
+        self._loaded = None
+        if self._scorer:
+            self._scorer.release()  # It may have borrowed the rows.
+
+    def _unprepare(self) -> None:
+        if self._prepared is not None:
+            self._prepared.close()
+        self._prepared = None

@@ -66,6 +66,10 @@ class Objective:
         self._parts = list(pairwise(features.boundaries(parts)))
         self._pool = ThreadPoolExecutor(max(1, parts - 1), thread_name_prefix="piag-rows")
 
+    def close(self) -> None:
+        """End the threads now, since a traceback may keep this object for long."""
+        self._pool.shutdown()
+
     def evaluate(
         self, terms: Terms, point: Vector, hessian: Indices | None, directions: Matrix | None = None
     ) -> Derivatives:

@@ -7,11 +7,11 @@ from piag_core.data.dataset import Dataset
 from piag_core.errors import PiagError
 from piag_core.limits import MAX_HESSIAN_ORDER
 from piag_core.optim.exchange import Report, Request
-from piag_core.optim.queries import Products
+from piag_core.optim.queries import Products, Score
 from piag_core.shard import Plan
 from worker_service.compute.folds import planned_folds
 from worker_service.compute.jit import read_only
-from worker_service.compute.layout import arrange
+from worker_service.compute.layout import ArrangedRows
 from worker_service.compute.objective import Objective
 from worker_service.compute.profile import build_profile
 from worker_service.compute.sweep import Terms
@@ -22,15 +22,24 @@ class PreparedRows:
     """Takes over the dataset's arrays, unless they are borrowed."""
 
     def __init__(
-        self, dataset: Dataset, plan: Plan, threads: int = 1, folds: Indices | None = None
+        self,
+        dataset: Dataset | ArrangedRows,
+        plan: Plan,
+        threads: int = 1,
+        folds: Indices | None = None,
     ) -> None:
         self.plan = plan
-        features = arrange(dataset, plan.schema.n_outputs)
-        self._terms = build_terms(dataset, features, plan)
+        if isinstance(dataset, Dataset):
+            dataset = ArrangedRows.of(dataset, plan.schema.n_outputs)
+        features, memo = dataset.features, dataset.memo
+        self._terms = build_terms(dataset, features, plan, memo)
         self._folds = planned_folds(dataset.targets, plan, folds) if plan.folds else None
         self._selection: tuple[int, bool, Terms] | None = None
         self._objective = Objective(features, plan, threads)
-        self.profile = build_profile(features, self._terms, self._folds, plan)
+        self.profile = build_profile(features, self._terms, self._folds, plan, memo)
+
+    def close(self) -> None:
+        self._objective.close()
 
     def evaluate(self, request: Request) -> Report:
         self._check(request)
@@ -42,6 +51,8 @@ class PreparedRows:
 
     def _check(self, request: Request) -> None:
         """The kernels check no bounds."""
+        if isinstance(request.query, Score):
+            raise PiagError("a score was asked for, but the rows were prepared for a fit")
         dimension = self._objective.dimension
         if request.point.shape != (dimension,):
             raise PiagError(

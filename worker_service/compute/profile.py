@@ -10,26 +10,44 @@ from worker_service.compute.directions import harmless_directions
 from worker_service.compute.features import Features
 from worker_service.compute.hessian import hessian_cost
 from worker_service.compute.lipschitz import lipschitz_constant
+from worker_service.compute.memo import Memo
 from worker_service.compute.sweep import Terms
-from worker_service.compute.terms import class_positions
+from worker_service.compute.terms import class_positions, weighting
 
 _ROUNDING = 4 * np.finfo(np.float64).eps
 
 
 def build_profile(
-    features: Features, terms: Terms, folds: NDArray[np.int32] | None, plan: Plan
+    features: Features,
+    terms: Terms,
+    folds: NDArray[np.int32] | None,
+    plan: Plan,
+    memo: Memo | None = None,
 ) -> Profile:
     """A shard with no weight has means of zero."""
+    memo, weighted = memo or Memo(), weighting(plan)
     weights = terms.weights
     total = float(weights.sum())
     mean, variance = np.zeros((2, len(features.columns)))
     if total:
-        mean, variance = _column_moments(features, terms, plan)
+        mean, variance = memo.get(
+            "moments", weighted, lambda: _column_moments(features, terms, plan)
+        )
     fold_weights = [] if folds is None else np.bincount(folds, weights, plan.folds).tolist()
-    rise, fall = (
-        harmless_directions(features, terms, plan) if plan.wants_directions else (None,) * 2
-    )
     loss, has_offsets = plan.loss_function, total and len(terms.offsets)
+    rise = fall = lipschitz = None
+    if plan.wants_directions:
+        rise, fall = memo.get(
+            "directions",
+            (weighted, plan.schema.target, plan.schema.classes),
+            lambda: harmless_directions(features, terms, plan),
+        )
+    if plan.wants_lipschitz:
+        lipschitz = memo.get(
+            "lipschitz",
+            (weighted, plan.intercept, loss.max_curvature),
+            lambda: lipschitz_constant(features, terms, plan),
+        )
     return Profile(
         weight=total,
         columns=features.columns,
@@ -40,7 +58,7 @@ def build_profile(
         min_weight=float(weights.min(where=weights > 0, initial=np.inf)) if total else 1.0,
         fold_weights=tuple(map(float, fold_weights)),
         hessian_cost=hessian_cost(features, plan),
-        lipschitz=lipschitz_constant(features, terms, plan) if plan.wants_lipschitz else None,
+        lipschitz=lipschitz,
         offset_size=_offset_size(terms, total) if has_offsets else 0.0,
         forms_products=True,
         may_rise=rise,

@@ -1,5 +1,6 @@
 """Features in compressed sparse rows."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -28,12 +29,18 @@ class SparseFeatures:
         self._positions = np.zeros(width, np.uint32)
         self._positions[slots] = np.arange(len(columns))
 
-        n_entries = len(csr.values)
+        self.n_entries = n_entries = len(csr.values)
         fitting = kernels.BLOCK_ENTRIES * self.n_rows // max(1, n_entries)
         self.block_rows = min(max(16, fitting // 16 * 16), MAX_BLOCK_ROWS)
         self.sweep_cost = _ENTRY_COST * n_entries + 2 * ROW_COST * self.n_rows
         lengths = np.diff(csr.indptr).astype(np.float64)
         self._cost_by_pairs = _PAIR_COST * float(np.square(lengths).sum()) / 2 + 4 * self.sweep_cost
+
+    def renamed(self, columns: Indices) -> "SparseFeatures":
+        """The same entries, not copied, with other numbers for their columns."""
+        features = copy(self)
+        features.columns = columns
+        return features
 
     def gram_cost(self, n_columns: int) -> float:
         return min(self._cost_by_pairs, cost_by_blocks(self.n_rows, n_columns))
@@ -73,6 +80,11 @@ class SparseFeatures:
         scratch = np.empty(len(half), np.uint32), np.empty(len(half))
         kernels.add_half_gram(self._csr, positions, first, factors, constants, half, *scratch)
         return half + half.T
+
+    def multiply(self, point: Matrix) -> tuple[Matrix, Vector]:
+        products, squares = np.zeros((self.n_rows, point.shape[1])), np.zeros(self.n_rows)
+        kernels.multiply_sparse(self._csr, point.take(self._positions, axis=0), products, squares)
+        return products, squares
 
     def sum_squares(self) -> Vector:
         squares = np.empty(self.n_rows)

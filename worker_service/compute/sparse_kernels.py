@@ -165,6 +165,19 @@ def sum_squares(csr: Csr, squares: Vector) -> None:
 
 
 @kernel
+def multiply_sparse(csr: Csr, point: Matrix, products: Matrix, squares: Vector) -> None:
+    """Fill in the results of `Features.multiply`."""
+    for row in range(len(products)):
+        for output in range(point.shape[1]):
+            product = square = 0.0
+            for entry in range(csr.indptr[row], csr.indptr[row + 1]):
+                value = np.float64(csr.values[entry])
+                product += value * point[csr.indices[entry], output]
+                square += value * value
+            products[row, output], squares[row] = product, square
+
+
+@kernel
 def sum_deviations(csr: Csr, terms: Terms, sums: Matrix) -> float:
     """Given an origin in `sums[column, 0]`, add up w, w·d and w·d² beside it; d = value − origin.
 

@@ -8,16 +8,23 @@ from piag_core.errors import InputError
 from piag_core.shard import Plan
 from worker_service.compute.features import Features
 from worker_service.compute.jit import read_only
+from worker_service.compute.layout import ArrangedRows
 from worker_service.compute.losses import compiled_loss
+from worker_service.compute.memo import Memo
 from worker_service.compute.sweep import Terms
 
 
-def build_terms(dataset: Dataset, features: Features, plan: Plan) -> Terms:
+def build_terms(
+    dataset: Dataset | ArrangedRows, features: Features, plan: Plan, memo: Memo | None = None
+) -> Terms:
     weights = np.ones(features.n_rows) if dataset.weights is None else dataset.weights
     if plan.class_weights:
         weights = weights * np.array(plan.class_weights)[class_positions(dataset.targets, plan)]
     offsets = np.empty(0) if dataset.offsets is None else dataset.offsets
-    scales = _inverse_norms(features, weights) if plan.normalize_rows else np.empty(0)
+    scales = np.empty(0)
+    if plan.normalize_rows:
+        memo = memo or Memo()
+        scales = memo.get("scales", weighting(plan), lambda: _inverse_norms(features, weights))
     (parameter,) = plan.loss_function.parameters.values() or [0.0]
     return Terms(
         loss_address=compiled_loss(plan.loss).address,
@@ -27,6 +34,12 @@ def build_terms(dataset: Dataset, features: Features, plan: Plan) -> Terms:
         scales=_for_kernels(scales),
         huber_delta=float(parameter),
     )
+
+
+def weighting(plan: Plan) -> object:
+    """Equal for plans that give each row the same weight and the same scale."""
+    classes = plan.schema.classes if plan.class_weights else ()
+    return classes, plan.class_weights, plan.normalize_rows
 
 
 def class_positions(targets: Vector, plan: Plan) -> Indices:

@@ -15,6 +15,7 @@ from piag_core.data.schema import Schema
 from piag_core.optim.exchange import Request
 from piag_core.optim.queries import Hessian
 from piag_core.shard import Plan
+from worker_service.compute.layout import ArrangedRows
 from worker_service.compute.losses import BLOCK_LOSSES, compiled_loss
 from worker_service.compute.prepared import PreparedRows
 
@@ -46,7 +47,10 @@ def _exercise(features: SparseRows | NDArray[Any]) -> None:
     one_output = Plan(Schema("indexed", "real", width), "squared", normalize_rows=True)
     two_outputs = Plan(Schema("indexed", "classes", width, classes=(0.0, 1.0)), "multinomial")
     for plan in (one_output, two_outputs):
-        rows = PreparedRows(Dataset(deepcopy(features), np.zeros(n_rows)), plan)
+        dataset = Dataset(deepcopy(features), np.zeros(n_rows))
+        arranged = ArrangedRows.of(dataset, plan.schema.n_outputs)
+        arranged.features.multiply(np.zeros((width, 1)))
+        rows = PreparedRows(arranged, plan)
         point = np.zeros(plan.dimension(width))
         # A narrow block of a Hessian is summed by blocks of rows, and a wide one may be by pairs.
         for order in (1, min(len(point), 200)):

@@ -54,10 +54,10 @@ def test_a_restarted_master_costs_no_second_load(shard, source):
     assert source.loads == 1
 
 
-def test_another_plan_loads_the_rows_again(shard, source):
+def test_another_plan_uses_the_same_rows(shard, source):
     shard.prepare(replace(PLAN, normalize_rows=True))
 
-    assert source.loads == 2
+    assert source.loads == 1
     assert evaluate(shard, [1, 1]).loss == pytest.approx(1.4**2 / 2)
 
 
@@ -73,7 +73,7 @@ def test_rows_that_changed_between_two_loads_are_refused(shard, source):
     source.fingerprint = "second"
 
     with pytest.raises(PiagError, match="has changed"):
-        shard.prepare(replace(PLAN, intercept=True))
+        shard.prepare(make_plan("squared", 2))
 
 
 def test_a_plan_before_the_description_is_refused(source):
