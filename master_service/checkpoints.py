@@ -4,6 +4,7 @@ import fcntl
 import logging
 import os
 import re
+import shutil
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -25,6 +26,7 @@ CERTIFIER = 1
 CUT_SHORT = ("interrupted", "shard_lost")
 """The statuses of a run that did not come to the end of its job."""
 _KIND = "checkpoint"
+_ASIDE = "previous"
 _FILE_NAME = re.compile(r"checkpoint-(\d{8,})\.json")
 _IDENTITY_FILE, _IDENTITY_KIND = "job-identity", "job"
 """It stands in until the first checkpoint, since workers learn the id long before that."""
@@ -122,6 +124,20 @@ class CheckpointStore:
         except PiagError as error:
             log.warning("%s; a restart before the first checkpoint would lose the workers", error)
         return identity
+
+    def set_aside(self) -> None:
+        """Make room for another job. The checkpoints replace those that were set aside before."""
+        aside, files = self._folder / _ASIDE, self._files().values()
+        if not files:
+            return
+        try:
+            shutil.rmtree(aside, ignore_errors=True)
+            aside.mkdir()
+            for path in files:
+                path.rename(aside / path.name)
+        except OSError as error:
+            raise PiagError(f"cannot move checkpoints to {aside}: {error.strerror}") from error
+        self._intact = None
 
     @property
     def busy(self) -> bool:

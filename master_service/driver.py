@@ -92,4 +92,5 @@ def _size(shard: Description, schema: Schema) -> str:
     if shard.kind == "custom":
         return f"{shard.rows} component(s) of {schema.n_features} variable(s)"
     width = shard_width(shard, schema.index_base) if shard.kind == "indexed" else len(shard.columns)
-    return f"{shard.rows} row(s) and {width} column(s)"
+    # Rows that are read for a fitted model are described without their columns.
+    return f"{shard.rows} row(s) and {width} column(s)" if width else f"{shard.rows} row(s)"

@@ -1,7 +1,7 @@
 """The master's Prometheus metrics. They are worked out when scraped, so a step pays nothing."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import accumulate
 from typing import get_args
 
@@ -11,11 +11,13 @@ from prometheus_client.registry import Collector
 
 from master_service.checkpoints import CheckpointStore
 from master_service.progress import Standing
-from master_service.status import JobState, JobStatus
+from master_service.seats import Seat
+from master_service.status import JobState, JobStatus, OwnState
 from master_service.tallies import Histogram
 
 _REFUSAL_CODES = (
     "UNAUTHENTICATED",
+    "PERMISSION_DENIED",
     "UNIMPLEMENTED",
     "INVALID_ARGUMENT",
     "FAILED_PRECONDITION",
@@ -34,88 +36,95 @@ class MasterCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         status = self._progress.status()
-        yield from self._of_the_job(status)
-        yield from _of_the_shards(status)
-        yield from self._of_the_traffic()
-
-    def _of_the_job(self, status: JobStatus) -> Iterator[Metric]:
-        states = {state: float(state == status.state) for state in get_args(JobState)}
-        yield _gauges("job_state", "1 for the state that the job is in.", states, "state")
-        yield _counter("steps", "Steps of the master.", status.steps)
-        yield _counter("passes", "Evaluations of a shard, over the shards.", status.passes)
-        yield _gauge("objective", "The objective of the best audited point.", status.objective)
-        yield _gauge("gap", "Its relative duality gap or residual.", status.gap)
-        yield _gauge("tolerance", "The gap at which a fit has converged.", status.tol)
-        yield _gauge("nonzeros", "Its non-zero coefficients.", status.nonzeros)
-        yield _gauge("staleness_steps", "The age of the oldest gradient used.", status.staleness)
-        yield _gauge("staleness_bound_steps", "The bound on that age.", status.max_staleness)
-        yield _gauge("stage", "The running fit of a path, from 0.", status.stage)
-        yield _gauge("stages", "The fits that the job consists of.", status.stages)
-        yield _gauge("workers_expected", "Shards of the job.", status.workers_expected)
-        yield _gauge("workers_connected", "Shards that have a worker.", status.workers_connected)
-        moved_at = self._progress.moved_at
-        yield _gauge("last_progress_timestamp_seconds", "The last step or audit.", moved_at)
+        yield from job_metrics(status, get_args(OwnState), self._progress.moved_at)
         if store := self._store:
-            yield _gauge("last_checkpoint_timestamp_seconds", "The last save.", store.saved_at)
-            yield _counter("checkpoint_failures", "Checkpoints not written.", store.failures)
+            yield from checkpoint_metrics(store.saved_at, store.failures)
+        yield from traffic_metrics(self._progress.roster.seats(), self._refusals)
 
-    def _of_the_traffic(self) -> Iterator[Metric]:
-        tallies = [(seat.name, seat.tally) for seat in self._progress.roster.seats()]
-        yield _histograms(
-            "gradient_delay_steps",
-            "Steps made between an iterate and the use of its gradient.",
-            {name: tally.delay for name, tally in tallies},
-        )
-        yield _histograms(
-            "compute_seconds",
-            "The time that a worker says an evaluation took.",
-            {name: tally.compute for name, tally in tallies},
-        )
-        yield _histograms(
-            "round_trip_seconds",
-            "The time from a request to its report.",
-            {name: tally.round_trip for name, tally in tallies},
-        )
-        sent = {name: tally.bytes_sent for name, tally in tallies}
-        yield _counters("sent_bytes", "Message bytes sent to the shard.", sent)
-        received = {name: tally.bytes_received for name, tally in tallies}
-        yield _counters("received_bytes", "Message bytes received from the shard.", received)
-        connections = {name: tally.connections for name, tally in tallies}
-        yield _counters("shard_connections", "Streams opened for the shard.", connections)
-        refusals = {code: self._refusals[code] for code in _REFUSAL_CODES}
-        yield _counters("refusals", "Calls refused, by gRPC status.", refusals, "code")
+
+def job_metrics(
+    status: JobStatus, states: Iterable[JobState], moved_at: float | None
+) -> Iterator[Metric]:
+    flags: dict[str, float] = {state: float(state == status.state) for state in states}
+    yield gauges("job_state", "1 for the state that the job is in.", flags, "state")
+    yield counter("steps", "Steps of the master.", status.steps)
+    yield counter("passes", "Evaluations of a shard, over the shards.", status.passes)
+    yield gauge("objective", "The objective of the best audited point.", status.objective)
+    yield gauge("gap", "Its relative duality gap or residual.", status.gap)
+    yield gauge("tolerance", "The gap at which a fit has converged.", status.tol)
+    yield gauge("nonzeros", "Its non-zero coefficients.", status.nonzeros)
+    yield gauge("staleness_steps", "The age of the oldest gradient used.", status.staleness)
+    yield gauge("staleness_bound_steps", "The bound on that age.", status.max_staleness)
+    yield gauge("stage", "The running fit of a path, from 0.", status.stage)
+    yield gauge("stages", "The fits that the job consists of.", status.stages)
+    yield gauge("workers_expected", "Shards of the job.", status.workers_expected)
+    yield gauge("workers_connected", "Shards that have a worker.", status.workers_connected)
+    yield gauge("last_progress_timestamp_seconds", "The last step or audit.", moved_at)
+    yield from _of_the_shards(status)
+
+
+def checkpoint_metrics(saved_at: float | None, failures: int) -> Iterator[Metric]:
+    yield gauge("last_checkpoint_timestamp_seconds", "The last save.", saved_at)
+    yield counter("checkpoint_failures", "Checkpoints not written.", failures)
+
+
+def traffic_metrics(seats: Iterable[Seat], refusals: Counter[str]) -> Iterator[Metric]:
+    tallies = [(seat.name, seat.tally) for seat in seats]
+    yield _histograms(
+        "gradient_delay_steps",
+        "Steps made between an iterate and the use of its gradient.",
+        {name: tally.delay for name, tally in tallies},
+    )
+    yield _histograms(
+        "compute_seconds",
+        "The time that a worker says an evaluation took.",
+        {name: tally.compute for name, tally in tallies},
+    )
+    yield _histograms(
+        "round_trip_seconds",
+        "The time from a request to its report.",
+        {name: tally.round_trip for name, tally in tallies},
+    )
+    sent = {name: tally.bytes_sent for name, tally in tallies}
+    yield counters("sent_bytes", "Message bytes sent to the shard.", sent)
+    received = {name: tally.bytes_received for name, tally in tallies}
+    yield counters("received_bytes", "Message bytes received from the shard.", received)
+    connections = {name: tally.connections for name, tally in tallies}
+    yield counters("shard_connections", "Streams opened for the shard.", connections)
+    refused = {code: refusals[code] for code in _REFUSAL_CODES}
+    yield counters("refusals", "Calls refused, by gRPC status.", refused, "code")
 
 
 def _of_the_shards(status: JobStatus) -> Iterator[Metric]:
     shards = status.shards
     missing = {shard.name: float(shard.state == "missing") for shard in shards}
-    yield _gauges("shard_missing", "1 if the shard has lost its worker.", missing)
-    yield _gauges("shard_rows", "Rows of the shard.", {shard.name: shard.rows for shard in shards})
+    yield gauges("shard_missing", "1 if the shard has lost its worker.", missing)
+    yield gauges("shard_rows", "Rows of the shard.", {shard.name: shard.rows for shard in shards})
     silent = {shard.name: shard.silent_seconds for shard in shards}
-    yield _gauges("shard_silent_seconds", "The wait so far for its next report.", silent)
+    yield gauges("shard_silent_seconds", "The wait so far for its next report.", silent)
     means = {shard.name: shard.delay_mean for shard in shards}
-    yield _gauges("gradient_delay_mean_steps", "The mean delay of its gradients.", means)
+    yield gauges("gradient_delay_mean_steps", "The mean delay of its gradients.", means)
     deviations = {shard.name: shard.delay_deviation for shard in shards}
-    yield _gauges("gradient_delay_deviation_steps", "Their standard deviation.", deviations)
+    yield gauges("gradient_delay_deviation_steps", "Their standard deviation.", deviations)
 
 
-def _gauge(name: str, help: str, value: float | None) -> Metric:
+def gauge(name: str, help: str, value: float | None) -> Metric:
     """A figure that does not exist yet has no sample: a 0 would be plotted."""
     return GaugeMetricFamily(f"piag_{name}", help, value)
 
 
-def _counter(name: str, help: str, value: float) -> Metric:
+def counter(name: str, help: str, value: float) -> Metric:
     return CounterMetricFamily(f"piag_{name}", help, value)
 
 
-def _gauges(name: str, help: str, values: dict[str, float], label: str = "shard") -> Metric:
+def gauges(name: str, help: str, values: dict[str, float], label: str = "shard") -> Metric:
     family = GaugeMetricFamily(f"piag_{name}", help, labels=[label])
     for key, value in values.items():
         family.add_metric([key], value)
     return family
 
 
-def _counters(name: str, help: str, values: dict[str, int], label: str = "shard") -> Metric:
+def counters(name: str, help: str, values: dict[str, int], label: str = "shard") -> Metric:
     family = CounterMetricFamily(f"piag_{name}", help, labels=[label])
     for key, value in values.items():
         family.add_metric([key], value)

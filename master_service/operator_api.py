@@ -7,10 +7,10 @@ from typing import Any
 
 import grpc
 
-from master_service.status import EXIT_CODES, JobStatus
+from master_service.status import CURRENT, EXIT_CODES, JobStatus
 from piag_core.job.result import Fit
 from piag_core.model import Model
-from piag_core.wire.protocol import MODEL_CHUNK_BYTES
+from piag_core.wire.protocol import MODEL_CHUNK_BYTES, OPERATOR_SERVICE
 from piag_core.wire.records import write_record
 from piag_core.wire.v1 import operator_pb2, operator_pb2_grpc
 
@@ -27,6 +27,10 @@ class OperatorApi(operator_pb2_grpc.OperatorServiceServicer):
         self._waiting = 0
         self._sent_at = 0.0
 
+    def add_to(self, server: grpc.aio.Server) -> list[str]:
+        operator_pb2_grpc.add_OperatorServiceServicer_to_server(self, server)
+        return [OPERATOR_SERVICE]
+
     def see_off(self) -> None:
         """If the job has ended, block until all who waited for that have their answer."""
         self._sent_at = time.monotonic()
@@ -39,12 +43,15 @@ class OperatorApi(operator_pb2_grpc.OperatorServiceServicer):
         self, request: operator_pb2.GetStatusRequest, context: Any
     ) -> operator_pb2.GetStatusResponse:
         response = operator_pb2.GetStatusResponse()
-        write_record(self._status(), response)
+        if self._holds(request.job_id, context):
+            write_record(self._status(), response)
         return response
 
     async def GetModel(
         self, request: operator_pb2.GetModelRequest, context: Any
     ) -> AsyncIterator[operator_pb2.GetModelResponse]:
+        if not self._holds(request.job_id, context):
+            return
         fit = self._fit()
         if fit is None:
             context.set_code(grpc.StatusCode.FAILED_PRECONDITION)
@@ -57,9 +64,7 @@ class OperatorApi(operator_pb2_grpc.OperatorServiceServicer):
     async def WaitJob(  # type: ignore[override]
         self, request: operator_pb2.WaitJobRequest, context: Any
     ) -> None:
-        if request.job_id != self._status().job_id:
-            context.set_code(grpc.StatusCode.NOT_FOUND)
-            context.set_details("the master now holds another job")
+        if not self._holds(request.job_id, context):
             return
         self._waiting += 1
         try:
@@ -76,6 +81,14 @@ class OperatorApi(operator_pb2_grpc.OperatorServiceServicer):
             return  # The connection broke during a write.
         finally:
             self._waiting -= 1
+
+    def _holds(self, job_id: str, context: Any) -> bool:
+        """If not, the call ends with NOT_FOUND."""
+        if job_id in ("", CURRENT) or job_id == self._status().job_id:
+            return True
+        context.set_code(grpc.StatusCode.NOT_FOUND)
+        context.set_details("the master now holds another job")
+        return False
 
 
 async def _chunks(fit: Fit) -> AsyncIterator[bytes]:

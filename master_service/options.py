@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from piag_core import limits
 from piag_core.errors import InputError
 from piag_core.options import option, require_at_least
 
@@ -21,3 +22,8 @@ class RecoveryOptions:
         require_at_least("checkpoint-interval", self.checkpoint_interval, 0)
         if not self.deadline > 0:
             raise InputError(f"--deadline must be above 0; got {self.deadline!r}")
+
+
+def require_shards(shards: int) -> None:
+    if not 1 <= shards <= limits.MAX_SHARDS:
+        raise InputError(f"--shards must be from 1 to {limits.MAX_SHARDS}; got {shards}")

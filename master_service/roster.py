@@ -10,7 +10,7 @@ from queue import SimpleQueue
 import grpc
 import numpy as np
 
-from master_service.seats import Link, Refusal, Seat, ShardFailure
+from master_service.seats import MAX_LINKS, Link, Refusal, Seat, ShardFailure
 from piag_core.coordination.inbox import take_all
 from piag_core.coordination.transport import Arrival
 from piag_core.data.description import Description
@@ -21,9 +21,6 @@ from piag_core.wire.failures import OutOfMemory
 from piag_core.wire.records import encodable, write_record
 from piag_core.wire.steps import encode_request
 from piag_core.wire.v1.worker_pb2 import Exit, JoinResponse
-
-_MAX_LINKS = 8
-"""For one shard. Streams of dead workers count until a ping finds them out."""
 
 log = logging.getLogger(__name__)
 
@@ -68,15 +65,16 @@ class Roster:
         """Seat `link` and send it `greeting`; or tell it that the job is over, and return None."""
         with self._lock:
             if self._exit_message is not None:
-                self._dismiss(link)
+                self._dismiss(link, self._exit_message)
                 return None
             seat = self._seats.get(link.shard) or self._add_seat(link.shard)
             for old in [old for old in seat.links if old.instance == link.instance]:
                 seat.drop(old)
                 old.post(Refusal(grpc.StatusCode.ABORTED, "this worker has opened a newer stream"))
-            if len(seat.links) >= _MAX_LINKS:
+            if len(seat.links) >= MAX_LINKS:
                 raise Refusal(grpc.StatusCode.RESOURCE_EXHAUSTED, "too many claim this shard")
             seat.links.append(link)
+            link.place = self, seat
             seat.tally.connections += 1
             seat.send(link, greeting)
         log.info("shard %s joined from %s", link.shard, link.peer)
@@ -117,6 +115,8 @@ class Roster:
 
     def profiled(self, seat: Seat, link: Link, profile: Profile) -> None:
         with self._lock:
+            if link not in seat.links:
+                return
             if seat.profile is None:
                 seat.profile = profile
             elif not _same_rows(seat.profile, profile):
@@ -150,7 +150,7 @@ class Roster:
                 return
             if isinstance(cause, OutOfMemory) and seat.ask_for_less(link, str(cause)):
                 return
-            if seat.can_do_without(link):
+            if self._can_do_without(seat, link):
                 log.warning("the worker of shard %s at %s failed: %s", seat.name, link.peer, cause)
                 raise Refusal(
                     grpc.StatusCode.FAILED_PRECONDITION,
@@ -210,13 +210,12 @@ class Roster:
 
     def finish(self, reason: str, *, failed: bool) -> None:
         """Signal EXIT to every worker, and to any that comes later."""
-        message = JoinResponse(exit=Exit(message=encodable(reason), failed=failed))
         with self._lock:
-            self._exit_message = message.SerializeToString()
+            self._exit_message = exit_message(reason, failed=failed)
             for seat in self._seats.values():
                 seat.abandon()
                 while seat.links:
-                    self._dismiss(seat.links.pop())
+                    self._dismiss(seat.links.pop(), self._exit_message)
 
     def disconnect(self) -> None:
         """End every stream without EXIT, so that the workers wait for the next master."""
@@ -227,11 +226,18 @@ class Roster:
                         Refusal(grpc.StatusCode.UNAVAILABLE, "it is shutting down")
                     )
 
-    def _dismiss(self, link: Link) -> None:
-        link.post(self._exit_message)
-        link.post(None)
+    def _can_do_without(self, seat: Seat, link: Link) -> bool:
+        return seat.can_do_without(link)
+
+    def _dismiss(self, link: Link, message: bytes) -> None:
+        self._release(link, message)
         if link.shard in self._seats:
             self._seats[link.shard].dismissed = True
+
+    def _release(self, link: Link, message: bytes) -> None:
+        link.is_released = True
+        link.post(message)
+        link.post(None)
 
     def _add_seat(self, name: str) -> Seat:
         if len(self._seats) == self.expected:
@@ -246,6 +252,10 @@ class Roster:
             del self._seats[vacant.name]
         self._seats[name] = Seat(name)
         return self._seats[name]
+
+
+def exit_message(reason: str, *, failed: bool) -> bytes:
+    return JoinResponse(exit=Exit(message=encodable(reason), failed=failed)).SerializeToString()
 
 
 def _same_rows(first: Profile, second: Profile) -> bool:

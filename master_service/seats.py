@@ -4,20 +4,26 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import grpc
 
 from master_service.status import ShardState, ShardStatus
 from master_service.tallies import ShardTally
 from piag_core.data.description import Description
-from piag_core.errors import PiagError
+from piag_core.errors import InputError, PiagError
 from piag_core.optim.exchange import Request
+from piag_core.optim.queries import Gradient, Hessian
 from piag_core.shard import Profile
 from piag_core.wire.fragments import Cutter, Joiner
 from piag_core.wire.steps import encode_request
 from piag_core.wire.v1.worker_pb2 import JoinResponse
 
+if TYPE_CHECKING:
+    from master_service.roster import Roster
+
+MAX_LINKS = 8
+"""For one shard. Streams of dead workers count until a ping finds them out."""
 _MAX_LOSSES = 2
 """Of one request, before it is made smaller. One may be chance, and `piag fit` allows no third."""
 
@@ -40,13 +46,27 @@ class ShardFailure(Exception):
         self.shard, self.cause = shard, cause
 
 
+class OtherData(InputError):
+    """A shard does not hold the rows with which its job began."""
+
+
 Post: TypeAlias = Callable[[bytes | Refusal | None], object]
 """Queues a message, or the end of the stream. Any thread may call it, and it never waits."""
 
 
+@dataclass(frozen=True)
+class Offer:
+    """What a worker says of itself in its Hello. The defaults are those of the first release."""
+
+    datasets: frozenset[str] = frozenset({""})
+    queries: frozenset[str] = frozenset({Gradient.name, Hessian.name})
+    stays: bool = False
+    settings: str = ""
+
+
 @dataclass(eq=False)
 class Link:
-    """One worker's stream."""
+    """One worker's stream, for the length of one job."""
 
     shard: str
     instance: str
@@ -59,6 +79,11 @@ class Link:
     asked_at: float = 0.0
     cutter: Cutter = field(default_factory=lambda: Cutter(JoinResponse))
     joiner: Joiner = field(default_factory=Joiner)
+    offer: Offer = field(default_factory=Offer)
+    place: "tuple[Roster, Seat] | None" = None
+    """In the job that it has joined."""
+    is_released: bool = False
+    """It has been sent EXIT. If its worker stays, the same stream goes on as a new link."""
 
 
 @dataclass(eq=False)
@@ -148,6 +173,8 @@ class Seat:
     def ask_holder(self) -> None:
         link = self.holder
         if self._open and link and link.asked is None:
+            if self._open[0].query.name not in link.offer.queries:
+                self._forgo_hessians("its worker is of an older release")
             link.asked, message = self._open
             link.asked_at = time.monotonic()
             self.send(link, message)
@@ -177,4 +204,8 @@ class Seat:
             delay_mean=self.tally.delay.mean,
             delay_deviation=self.tally.delay.deviation,
             silent_seconds=time.monotonic() - self._open_since if self._open else 0.0,
+            compute_seconds=self.tally.compute.mean,
+            round_trip_seconds=self.tally.round_trip.mean,
+            bytes_sent=self.tally.bytes_sent,
+            bytes_received=self.tally.bytes_received,
         )

@@ -4,22 +4,21 @@ import asyncio
 import socket
 import threading
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Protocol
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from master_service.gate import TokenGate
-from master_service.operator_api import OperatorApi
-from master_service.worker_api import WorkerApi
+from master_service.gate import Gate, TokenGate
+from master_service.streams import WorkerStreams
 from piag_core.errors import PiagError
 from piag_core.wire import channels
 from piag_core.wire.address import Address
 from piag_core.wire.options import ListenOptions
-from piag_core.wire.protocol import OPERATOR_SERVICE, WORKER_SERVICE
-from piag_core.wire.v1 import operator_pb2_grpc
+from piag_core.wire.protocol import WORKER_SERVICE
 
 _GRACE_SECONDS = 2
 """For the last messages to leave. It is used up only if a peer does not answer."""
@@ -29,13 +28,27 @@ _loop: asyncio.AbstractEventLoop | None = None
 _loop_lock = threading.Lock()
 
 
+class OperatorServices(Protocol):
+    def add_to(self, server: grpc.aio.Server) -> Sequence[str]:
+        """Register the services, and return their names."""
+
+
 @contextmanager
 def serve(
-    options: ListenOptions, workers: WorkerApi, operators: OperatorApi, refusals: Counter[str]
+    options: ListenOptions,
+    workers: WorkerStreams,
+    operators: OperatorServices,
+    refusals: Counter[str],
+    gate: Gate | None = None,
 ) -> Iterator[Address]:
-    """Listen, and yield the address, with the real port if `options` says 0."""
+    """Listen, and yield the address, with the real port if `options` says 0.
+
+    Without a `gate` of its own, every call needs the token of `options`, if there is one.
+    """
+    tokens = channels.token_metadata(options)
+    gates = [gate] if gate else [TokenGate(value, refusals) for _, value in tokens]
     loop = _event_loop()
-    starting = _start(options, workers, operators, refusals)
+    starting = _start(options, workers, operators, gates)
     server, address = asyncio.run_coroutine_threadsafe(starting, loop).result()
     try:
         yield address
@@ -61,20 +74,23 @@ def _run_forever(loop: asyncio.AbstractEventLoop) -> None:
 
 
 async def _start(
-    options: ListenOptions, workers: WorkerApi, operators: OperatorApi, refusals: Counter[str]
+    options: ListenOptions,
+    workers: WorkerStreams,
+    operators: OperatorServices,
+    gates: Sequence[Gate],
 ) -> tuple[grpc.aio.Server, Address]:
     credentials = channels.server_credentials(options)
     server = grpc.aio.server(
         handlers=[workers.handler()],
-        interceptors=[TokenGate(value, refusals) for _, value in channels.token_metadata(options)],
+        interceptors=gates,
         options=channels.server_settings(options, workers.shards),
     )
-    operator_pb2_grpc.add_OperatorServiceServicer_to_server(operators, server)
+    own = (WORKER_SERVICE, *operators.add_to(server))
     checks = health.aio.HealthServicer()
-    for service in (WORKER_SERVICE, OPERATOR_SERVICE):
+    for service in own:
         await checks.set(service, health_pb2.HealthCheckResponse.SERVING)
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
-    services = (WORKER_SERVICE, OPERATOR_SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME)
+    services = (*own, health.SERVICE_NAME, reflection.SERVICE_NAME)
     reflection.enable_server_reflection(services, server)
     address = _bind(server, options.address, credentials)
     await server.start()

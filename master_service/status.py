@@ -3,11 +3,38 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-JobState: TypeAlias = Literal["loading", "running", "waiting", "converged", "stopped", "failed"]
+from piag_core.errors import InputError
+
+OwnState: TypeAlias = Literal["loading", "running", "waiting", "converged", "stopped", "failed"]
+"""The states of a job that has a master to itself, and all that the first release knows."""
+JobState: TypeAlias = Literal[OwnState, "queued", "cancelled", "scored", "idle"]
 ShardState: TypeAlias = Literal["loading", "ready", "missing", "done"]
 
-EXIT_CODES: dict[JobState, int] = {"converged": 0, "failed": 1, "stopped": 3}
+EXIT_CODES: dict[JobState, int] = {
+    "converged": 0,
+    "scored": 0,
+    "failed": 1,
+    "stopped": 3,
+    "cancelled": 3,
+}
 """Of the states in which a job has ended."""
+
+CURRENT = "current"
+"""In place of a job's id: the running job, or else the newest."""
+
+
+class UnknownJob(InputError):
+    """The master has never had the job, or has forgotten it."""
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Of this process's part of the job."""
+
+    load_seconds: float
+    solve_seconds: float
+    bytes_sent: int
+    bytes_received: int
 
 
 @dataclass(frozen=True)
@@ -47,3 +74,28 @@ class JobStatus:
     load_seconds: float = 0.0
     solve_seconds: float = 0.0
     jobs_queued: int = 0
+
+    @property
+    def costs(self) -> Costs:
+        return Costs(
+            self.load_seconds,
+            self.solve_seconds,
+            sum(shard.bytes_sent for shard in self.shards),
+            sum(shard.bytes_received for shard in self.shards),
+        )
+
+
+@dataclass(frozen=True)
+class JobSummary:
+    id: str
+    state: JobState
+    message: str
+    command: str
+    submitted_at: float
+    seconds: float
+    objective: float | None
+
+
+def not_begun(state: JobState, message: str, tol: float = 0.0, job_id: str = "") -> JobStatus:
+    """The status of a job that has made no step."""
+    return JobStatus(state, message, 0, 0.0, None, None, tol, None, 0, None, 0, 1, 0, 0, (), job_id)

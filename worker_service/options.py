@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from piag_core.errors import InputError
 from piag_core.options import option, require_at_least
+from piag_core.wire.protocol import DATASET_NAME_RULE, MAX_DATASETS, is_dataset_name
 
 
 def _part(text: str) -> tuple[int, int]:
@@ -28,14 +29,32 @@ class ShardSource:
     threads: int | None = option(
         None, "Threads for each gradient. Default: the CPUs available.", metavar="N"
     )
+    dataset: tuple[str, ...] = option(
+        (), "A further data set, for a job's --dataset. May be repeated.", metavar="NAME=PATH"
+    )
 
     def __post_init__(self) -> None:
         require_at_least("threads", self.threads, 1)
         index, parts = self.part
         if not 0 <= index < parts:
             raise InputError(f"--part I/N needs I from 0 to N - 1; got {index}/{parts}")
-        if bool(self.data) == bool(self.problem):
+        if len(self.named) >= MAX_DATASETS:
+            raise InputError(f"--dataset names more data sets than the limit of {MAX_DATASETS - 1}")
+        if (self.data and self.problem) or not (self.data or self.problem or self.dataset):
             raise InputError("give either data files or --problem MODULE:NAME")
+
+    @property
+    def named(self) -> dict[str, tuple[str, ...]]:
+        """The paths of each --dataset. A name that is given twice has both."""
+        paths: dict[str, tuple[str, ...]] = {}
+        for entry in self.dataset:
+            name, _, path = entry.partition("=")
+            if not (name and path):
+                raise InputError(f"write --dataset as NAME=PATH; got {entry!r}")
+            if not is_dataset_name(name):
+                raise InputError(f"--dataset {name!r} is not allowed: {DATASET_NAME_RULE}")
+            paths[name] = (*paths.get(name, ()), path)
+        return paths
 
 
 @dataclass(frozen=True)

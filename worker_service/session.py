@@ -6,14 +6,17 @@ import threading
 import time
 from dataclasses import dataclass, replace
 
-from piag_core.errors import PiagError
-from piag_core.shard import Plan, Profile, Shard
+from piag_core.data.schema import Schema
+from piag_core.errors import InputError, PiagError
+from piag_core.optim.exchange import Request
+from piag_core.shard import Plan, Profile, Scorable, Shard
 from piag_core.wire.failures import OutOfMemory, write_failure
 from piag_core.wire.handshake import read_describe, read_plan
 from piag_core.wire.protocol import ProtocolError
-from piag_core.wire.records import write_record
+from piag_core.wire.records import read_record, write_record
 from piag_core.wire.steps import read_request, write_report
 from piag_core.wire.v1 import worker_pb2
+from worker_service.holdings import Holdings, by_name
 from worker_service.options import Pace
 
 log = logging.getLogger(__name__)
@@ -26,6 +29,8 @@ class Activity:
     connected: bool = False
     loaded: bool = False
     finished: bool = False
+    standing_by: bool = False
+    """A standing cluster has taken the worker in."""
     rows: int = 0
     step: int = 0
     connections: int = 0
@@ -34,6 +39,10 @@ class Activity:
     held_seconds: float = 0.0
     bytes_sent: int = 0
     bytes_received: int = 0
+
+    @property
+    def is_ready(self) -> bool:
+        return self.loaded or self.finished or self.standing_by
 
 
 class Pacer:
@@ -57,32 +66,48 @@ class Pacer:
 class Session:
     """Answers the master's messages, which must come in the protocol's order."""
 
-    def __init__(self, shard: Shard, pacer: Pacer, activity: Activity, name: str = "") -> None:
-        self._shard = shard
+    def __init__(self, shard: Holdings, pacer: Pacer, activity: Activity, name: str = "") -> None:
+        self._datasets = by_name(shard)
         self._name = name
         self._pacer = pacer
         self._activity = activity
         self.has_progressed = False
         """The master has taken a report, as its next request shows."""
+        self.is_standing = False
+        """The master has many jobs, and the worker must outlive each of them."""
         self.failure: PiagError | None = None
         """Why the last message could not be answered."""
         self.may_report_failure = False
         self.job: worker_pb2.JobIdentity | None = None
         self._has_reported = False
-        self._described = False
+        self._shard: Shard | None = None
+        """The one that the job has had described."""
         self._prepared: tuple[Plan, Profile] | None = None
+
+    def stand_by(self) -> None:
+        """Await the next of the master's jobs."""
+        self.is_standing = self.may_report_failure = self._activity.standing_by = True
+        self.failure = self.job = self._shard = self._prepared = None
+        self._has_reported = False
 
     def answer(self, message: worker_pb2.JoinResponse) -> worker_pb2.JoinRequest:
         """The reply, which is a Failure if the shard cannot give it."""
         self.failure = None
         try:
             return self._reply(message)
-        except ProtocolError:
-            raise
         except PiagError as error:
+            if isinstance(error, ProtocolError) and not self.is_standing:
+                raise
             self.failure = error
         except MemoryError:
             self.failure = OutOfMemory("the worker ran out of memory; give it more, or fewer rows")
+        except Exception as error:
+            if not self.is_standing:
+                raise
+            log.exception("the job has met an error in the worker")
+            self.failure = PiagError(
+                f"an error in the worker ({type(error).__name__}); see its log"
+            )
         reply = worker_pb2.JoinRequest()
         write_failure(self.failure, reply.failure)
         return reply
@@ -90,19 +115,21 @@ class Session:
     def _reply(self, message: worker_pb2.JoinResponse) -> worker_pb2.JoinRequest:
         reply = worker_pb2.JoinRequest()
         body = message.WhichOneof("body")
-        if body == "evaluate" and self._prepared:
-            self.has_progressed = self._has_reported
-            self._evaluate(message.evaluate, reply.report, *self._prepared)
+        if body == "evaluate" and self._shard and self._prepared:
+            self.has_progressed |= self._has_reported
+            request = read_request(message.evaluate, *self._prepared)
+            self._evaluate(self._shard, request, reply.report)
             self._has_reported = True
-        elif body == "describe" and not self._described:
+        elif body == "describe" and not self._shard:
             self.may_report_failure = message.describe.abilities.failures
             self.job = message.describe.job if message.describe.HasField("job") else None
-            description = self._shard.describe(*read_describe(message.describe))
+            shard = self._named_in(message.describe)
+            description = shard.describe(*read_describe(message.describe))
             write_record(description, reply.description)
-            self._described = self._activity.loaded = True
+            self._shard, self._activity.loaded = shard, True
             self._activity.rows = description.rows
             log.info("holding %d rows", description.rows)
-        elif body == "plan" and self._described and not self._prepared:
+        elif body == "plan" and self._shard and not self._prepared:
             plan = read_plan(message.plan)
             # Two small shards may hold equal rows, and only the name then tells their deals apart.
             plan = replace(plan, deals=tuple(d for d in plan.deals if d.shard == self._name))
@@ -112,12 +139,20 @@ class Session:
             raise ProtocolError(f"the message ({body or 'of no known kind'}) is out of turn")
         return reply
 
-    def _evaluate(
-        self, message: worker_pb2.Evaluate, reply: worker_pb2.Report, plan: Plan, profile: Profile
-    ) -> None:
-        request = read_request(message, plan, profile)
+    def _named_in(self, describe: worker_pb2.Describe) -> Shard:
+        shard = self._datasets.get(describe.dataset)
+        if shard is None:
+            wanted = f"data set {describe.dataset[:64]!r}" if describe.dataset else "DATA"
+            raise InputError(f"the job is of {wanted}, which this worker was not given")
+        if not describe.HasField("scored"):
+            return shard
+        if not isinstance(shard, Scorable):
+            raise InputError("this worker serves a --problem, and has no rows to score")
+        return shard.scoring(read_record(describe.scored, Schema))
+
+    def _evaluate(self, shard: Shard, request: Request, reply: worker_pb2.Report) -> None:
         began = time.perf_counter()
-        report = self._shard.evaluate(request)
+        report = shard.evaluate(request)
         reply.compute_seconds = seconds = time.perf_counter() - began
         write_report(report, request, reply)
         activity = self._activity

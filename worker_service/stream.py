@@ -23,12 +23,13 @@ class Stream:
         self, channel: grpc.Channel, master: DialOptions, hello: Hello, activity: Activity
     ) -> None:
         self._activity = activity
-        self._cutter, self._joiner = Cutter(JoinRequest), Joiner()
         self._fragment_seconds = fragment_seconds(master.keepalive)
         opening = JoinRequest(hello=hello)
         opening.hello.abilities.fragment_seconds = self._fragment_seconds
         self._outbox: SimpleQueue[bytes | None] = SimpleQueue()
-        self._outbox.put(opening.SerializeToString())
+        self._opening = opening.SerializeToString()
+        self._awaits_standby = False
+        self._say_hello()
         join: grpc.StreamStreamMultiCallable[bytes, bytes] = channel.stream_stream(
             f"/{protocol.WORKER_SERVICE}/Join"
         )
@@ -37,8 +38,9 @@ class Stream:
     def __iter__(self) -> Iterator[JoinResponse]:
         for data in self.call:
             self._activity.bytes_received += len(data)
-            message = self._assemble(parse(JoinResponse, data))
-            if message is None:
+            piece = parse(JoinResponse, data)
+            self._awaits_standby &= not piece.HasField("standby")
+            if self._awaits_standby or (message := self._assemble(piece)) is None:
                 continue
             if message.HasField("describe"):
                 self._cutter.agree(
@@ -49,8 +51,17 @@ class Stream:
     def send(self, message: JoinRequest) -> None:
         self._post(self._cutter.begin(message.SerializeToString()))
 
+    def begin_again(self) -> None:
+        """After a standing cluster's Exit. Whatever is left of that job is dropped."""
+        self._awaits_standby = True
+        self._say_hello()
+
     def close(self) -> None:
         self._outbox.put(None)
+
+    def _say_hello(self) -> None:
+        self._cutter, self._joiner = Cutter(JoinRequest), Joiner()
+        self._outbox.put(self._opening)
 
     def _assemble(self, message: JoinResponse) -> JoinResponse | None:
         if message.HasField("receipt"):

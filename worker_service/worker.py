@@ -4,15 +4,17 @@ import logging
 import math
 import secrets
 import threading
+from typing import get_args
 
 import grpc
 
 from piag_core.errors import InputError, PiagError
-from piag_core.shard import Shard
+from piag_core.optim.queries import Query
 from piag_core.wire import protocol
 from piag_core.wire.channels import dial, explain
 from piag_core.wire.options import DialOptions
-from piag_core.wire.v1.worker_pb2 import Exit, Hello, JobIdentity
+from piag_core.wire.v1.worker_pb2 import Abilities, Exit, Hello, JobIdentity, JoinResponse
+from worker_service.holdings import Holdings, by_name
 from worker_service.options import Pace
 from worker_service.outage import Outage
 from worker_service.session import Activity, Pacer, Session
@@ -33,16 +35,23 @@ log = logging.getLogger(__name__)
 
 
 class Worker:
-    """Serves one shard. Its rows stay loaded from one connection to the next."""
+    """Serves one shard. Its rows stay loaded from one connection, and one job, to the next."""
 
     def __init__(
-        self, shard: Shard, name: str, master: DialOptions, pace: Pace | None = None
+        self,
+        shard: Holdings,
+        name: str,
+        master: DialOptions,
+        pace: Pace | None = None,
+        *,
+        settings: str = "",
     ) -> None:
+        """`settings` is the field of that name in its Hello."""
         if not protocol.SHARD_NAME.fullmatch(name):
             raise InputError(f"--shard {name!r} is not allowed: {protocol.SHARD_NAME_RULE}")
         self.name = name
         self.activity = Activity()
-        self._shard = shard
+        self._datasets, self._settings = by_name(shard), settings
         self._master = master
         self._stopping = threading.Event()
         self._pacer = Pacer(pace or Pace(), name, self._stopping)
@@ -53,13 +62,15 @@ class Worker:
     def run(self, deadline: float = math.inf, *, keep_serving: bool = False) -> None:
         """Return at EXIT; or, with `keep_serving`, stay for a master that has more to do.
 
+        A standing cluster is served until `stop`, whatever becomes of its jobs.
+
         Raises `PiagError` if the master refuses this worker, or after `deadline` seconds without a
         master; and, without `keep_serving`, if the job or this shard has failed.
         """
         self._outage.excuse()
         job: JobIdentity | None = None
         while not self._stopping.is_set():
-            session = Session(self._shard, self._pacer, self.activity, self.name)
+            session = Session(self._datasets, self._pacer, self.activity, self.name)
             try:
                 farewell = self._converse(session, job)
             except grpc.RpcError as error:
@@ -68,7 +79,7 @@ class Worker:
                     self._on_broken(error, deadline)
             except protocol.ProtocolError as error:
                 raise PiagError(f"the master broke the protocol: {error}") from error
-            if not keep_serving:
+            if not (keep_serving or session.is_standing):
                 job = session.job or job
             if session.failure is not None:
                 if not keep_serving:
@@ -111,6 +122,9 @@ class Worker:
             shard=self.name,
             instance=self._instance,
             job=job,
+            abilities=Abilities(stays=True, queries=[query.name for query in get_args(Query)]),
+            datasets=list(self._datasets),
+            settings=self._settings,
         )
         with dial(self._master) as channel:
             stream = Stream(channel, self._master, hello, activity)
@@ -119,7 +133,7 @@ class Worker:
                 stream.call.cancel()
             try:
                 for message in stream:
-                    if message.HasField("exit"):
+                    if message.HasField("exit") and not session.is_standing:
                         return message.exit
                     if not activity.connected:
                         if not activity.finished:
@@ -127,6 +141,9 @@ class Worker:
                         activity.connected, activity.finished = True, False
                         activity.connections += 1
                         log.info("shard %s has joined %s", self.name, self._master.master)
+                    if session.is_standing or message.HasField("standby"):
+                        _serve_cluster(message, session, stream)
+                        continue
                     reply = session.answer(message)
                     if session.failure is not None and not session.may_report_failure:
                         return None
@@ -139,3 +156,17 @@ class Worker:
                 activity.connected, self._call = False, None
                 stream.close()
         raise protocol.ProtocolError("the stream ended without Exit")
+
+
+def _serve_cluster(message: JoinResponse, session: Session, stream: Stream) -> None:
+    """No job's end or failure is the worker's."""
+    if message.HasField("standby"):
+        session.stand_by()
+    elif message.HasField("exit"):
+        log.info("the job is over: %s", message.exit.message)
+        stream.begin_again()
+    else:
+        stream.send(session.answer(message))
+        if session.failure is not None:
+            log.error("%s", session.failure)
+            session.failure = None

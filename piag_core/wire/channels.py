@@ -51,7 +51,11 @@ def dial(options: DialOptions, *, window: int | None = None) -> grpc.Channel:
 def token_metadata(options: DialOptions | ListenOptions) -> tuple[tuple[str, str], ...]:
     """What a client sends with each call, and so what the master expects."""
     token = options.read_token()
-    return ((TOKEN_HEADER, f"Bearer {token}"),) if token else ()
+    return ((TOKEN_HEADER, bearer(token)),) if token else ()
+
+
+def bearer(token: str) -> str:
+    return f"Bearer {token}"
 
 
 def explain(error: grpc.RpcError, options: DialOptions) -> str:

@@ -10,6 +10,7 @@ from piag_core.options import option, require_positive
 from piag_core.wire.address import DEFAULT_ADDRESS, MAX_PORT, Address
 
 TOKEN_VARIABLE = "PIAG_TOKEN"
+OPERATOR_VARIABLE = "PIAG_OPERATOR_TOKEN"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,18 +34,19 @@ class _LinkOptions:
 
     def read_token(self) -> str | None:
         """The token, if there is one. No error repeats it."""
-        if self.token is not None:
-            return self.token
-        if self.token_file is not None:
-            source = f"--token-file {self.token_file}"
-            token = read_secret(self.token_file, "--token-file").decode("utf-8-sig", "replace")
-        elif token := os.environ.get(TOKEN_VARIABLE, ""):
-            source = TOKEN_VARIABLE
-        else:
-            return None
-        if not re.fullmatch(r"[!-~]{1,1024}", token.strip()):
-            raise InputError(f"{source} must hold one word of 1 to 1024 printable ASCII characters")
-        return token.strip()
+        return _read_token(self.token, self.token_file, "--token-file", TOKEN_VARIABLE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OperatorToken:
+    operator_token: str | None = field(default=None, repr=False)
+    operator_token_file: Path | None = option(
+        None, f"A file that holds the operator's token. Default: the value of {OPERATOR_VARIABLE}."
+    )
+
+    def read_operator_token(self) -> str | None:
+        file = self.operator_token_file
+        return _read_token(self.operator_token, file, "--operator-token-file", OPERATOR_VARIABLE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +105,32 @@ class DialOptions(_LinkOptions):
         return bool(self.tls or self.tls_ca or self.tls_cert or self.tls_server_name)
 
 
+@dataclass(frozen=True, kw_only=True)
+class ServeOptions(_OperatorToken, ListenOptions):
+    """A standing cluster's end."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (token := self.read_operator_token()) and token == self.read_token():
+            raise InputError(
+                "the operator's token is also the workers', so any site could submit jobs and "
+                "fetch models; put another in --operator-token-file"
+            )
+
+    @property
+    def trusts_workers(self) -> bool:
+        """Whether whoever may join as a worker counts as an operator too."""
+        return not self.read_operator_token() and (self.address.is_loopback or self.insecure)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OperatorOptions(_OperatorToken, DialOptions):
+    """The end of someone who submits jobs or asks about them."""
+
+    def read_token(self) -> str | None:
+        return self.read_operator_token() or super().read_token()
+
+
 @dataclass(frozen=True)
 class MetricsOptions:
     metrics_port: int = option(
@@ -115,6 +143,20 @@ class MetricsOptions:
             raise InputError(
                 f"--metrics-port must be from 0 to {MAX_PORT}; got {self.metrics_port}"
             )
+
+
+def _read_token(given: str | None, file: Path | None, flag: str, variable: str) -> str | None:
+    if given is not None:
+        token, source = given, "the token"
+    elif file is not None:
+        token, source = read_secret(file, flag).decode("utf-8-sig", "replace"), f"{flag} {file}"
+    else:
+        token, source = os.environ.get(variable, ""), variable
+    if not token and (given is not None or file is None):
+        return None
+    if not re.fullmatch(r"[!-~]{1,1024}", token.strip()):
+        raise InputError(f"{source} must hold one word of 1 to 1024 printable ASCII characters")
+    return token.strip()
 
 
 def read_secret(path: Path, flag: str) -> bytes:

@@ -7,6 +7,7 @@ from piag_core.errors import PiagError
 PROTOCOL_VERSION = 1
 WORKER_SERVICE = "piag.v1.WorkerService"
 OPERATOR_SERVICE = "piag.v1.OperatorService"
+CLUSTER_SERVICE = "piag.v1.ClusterService"
 
 MODEL_CHUNK_BYTES = 2**16
 """gRPC lets a whole message through whatever the window, so a chunk is no larger than that."""
@@ -16,6 +17,14 @@ MODEL_WINDOW_BYTES = 2**17
 SHARD_NAME = re.compile(r"\w[\w.-]{0,62}")
 """Names end up in logs, metric labels and traces, so they hold nothing that needs escaping."""
 SHARD_NAME_RULE = "a shard's name is a letter or digit, then up to 62 of those, '_', '.' and '-'"
+DATASET_NAME_RULE = SHARD_NAME_RULE.replace("shard", "data set")
+MAX_DATASETS = 256
+"""Of one worker."""
+
+
+def is_dataset_name(name: str) -> bool:
+    """The empty name is that of a worker's DATA."""
+    return not name or bool(SHARD_NAME.fullmatch(name))
 
 
 class ProtocolError(PiagError):

@@ -258,7 +258,7 @@ class ClusterServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def RetireShard(self, request, context):
-        """Stops waiting for a shard. FAILED_PRECONDITION while it has a worker.
+        """Stops waiting for a shard. INVALID_ARGUMENT while it has a worker.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

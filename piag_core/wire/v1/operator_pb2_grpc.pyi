@@ -121,7 +121,7 @@ class ClusterServiceStub:
     CancelJob: _grpc.UnaryUnaryMultiCallable[_operator_pb2.CancelJobRequest, _operator_pb2.CancelJobResponse]
     """Has a job stop. It does nothing to one that has ended."""
     RetireShard: _grpc.UnaryUnaryMultiCallable[_operator_pb2.RetireShardRequest, _operator_pb2.RetireShardResponse]
-    """Stops waiting for a shard. FAILED_PRECONDITION while it has a worker."""
+    """Stops waiting for a shard. INVALID_ARGUMENT while it has a worker."""
 
 @_typing.type_check_only
 class ClusterServiceAsyncStub(ClusterServiceStub):
@@ -140,7 +140,7 @@ class ClusterServiceAsyncStub(ClusterServiceStub):
     CancelJob: _aio.UnaryUnaryMultiCallable[_operator_pb2.CancelJobRequest, _operator_pb2.CancelJobResponse]  # type: ignore[assignment]
     """Has a job stop. It does nothing to one that has ended."""
     RetireShard: _aio.UnaryUnaryMultiCallable[_operator_pb2.RetireShardRequest, _operator_pb2.RetireShardResponse]  # type: ignore[assignment]
-    """Stops waiting for a shard. FAILED_PRECONDITION while it has a worker."""
+    """Stops waiting for a shard. INVALID_ARGUMENT while it has a worker."""
 
 class ClusterServiceServicer(metaclass=_abc_1.ABCMeta):
     """What only a standing cluster (`piag serve`) offers. Every call but ListJobs
@@ -180,6 +180,6 @@ class ClusterServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _operator_pb2.RetireShardRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_operator_pb2.RetireShardResponse, _abc.Awaitable[_operator_pb2.RetireShardResponse]]:
-        """Stops waiting for a shard. FAILED_PRECONDITION while it has a worker."""
+        """Stops waiting for a shard. INVALID_ARGUMENT while it has a worker."""
 
 def add_ClusterServiceServicer_to_server(servicer: ClusterServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
