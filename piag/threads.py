@@ -13,8 +13,7 @@ from piag_core.coordination.coordinator import Coordinator
 from piag_core.coordination.inbox import take_all
 from piag_core.coordination.transport import Arrival
 from piag_core.data.description import Description
-from piag_core.job.contract import Job
-from piag_core.job.result import Fit
+from piag_core.job.contract import Task
 from piag_core.optim.events import Observer
 from piag_core.optim.exchange import Request
 from piag_core.shard import Plan, Profile, Shard
@@ -24,8 +23,8 @@ T = TypeVar("T")
 
 
 def fit_on_threads(
-    job: Job, shards: Mapping[str, Shard], observers: Sequence[Observer] = ()
-) -> Fit:
+    job: Task[T], shards: Mapping[str, Shard], observers: Sequence[Observer] = ()
+) -> T:
     """Run `job` to its end. The calling thread is the master, and a lone shard's worker too.
 
     An error in a shard, like Ctrl-C, is raised here once every thread has ended.
@@ -40,7 +39,7 @@ class _Threads:
     Every step hands tasks over, so this uses bare queues and not an executor's futures.
     """
 
-    def __init__(self, job: Job, shards: Mapping[str, Shard]) -> None:
+    def __init__(self, job: Task[Any], shards: Mapping[str, Shard]) -> None:
         self._job, self._names, self._shards = job, list(shards), list(shards.values())
         self._profiles: list[Profile] | None = None
         self._inboxes: dict[int, SimpleQueue[Callable[[], object] | None]] = {}

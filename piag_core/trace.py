@@ -46,8 +46,7 @@ class TraceWriter(Observer):
     def __enter__(self) -> Self:
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            if self._path.is_file() and self._path.stat().st_size and not is_trace(self._path):
-                raise InputError(f"{self._path} exists and is not a trace; choose another name")
+            require_replaceable(self._path)
             self._file = self._path.open("a", encoding="utf-8", newline="")
         except OSError as error:
             raise InputError(f"cannot write the trace {self._path}: {error.strerror}") from error
@@ -134,6 +133,15 @@ def is_trace(path: Path) -> bool:
     """Whether a file starts as a trace does."""
     with path.open("rb") as file:
         return file.read(len(_HEADER)) == _HEADER
+
+
+def require_replaceable(path: Path) -> None:
+    """A trace takes the place of no other kind of file."""
+    try:
+        if path.is_file() and path.stat().st_size and not is_trace(path):
+            raise InputError(f"{path} exists and is not a trace; choose another name")
+    except OSError as error:
+        raise InputError(f"cannot write the trace {path}: {error.strerror}") from error
 
 
 def read_trace(path: str | PathLike[str]) -> Trace:

@@ -1,12 +1,15 @@
 """The --config file. One file may serve every command of a job."""
 
-from collections.abc import Collection
+import hashlib
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from piag_core.errors import InputError
 
-_SHARING_COMMANDS = ("fit", "master", "worker", "status")
+_SHARING_COMMANDS = ("fit", "master", "worker", "status", "serve", "submit")
+_ALSO_FOR = {"serve": "master"}
+"""A deployment's file may have been written for the master of one job."""
 
 
 def read_config(path: Path, command: str, own_keys: Collection[str]) -> dict[str, Any]:
@@ -18,11 +21,21 @@ def read_config(path: Path, command: str, own_keys: Collection[str]) -> dict[str
         if isinstance(top.get(name), dict)
     }
     if not top.keys() <= set(own_keys):
-        shared = {key for name in _SHARING_COMMANDS for key in _keys(name)}
+        shared = {key for name in _SHARING_COMMANDS for key in command_keys(name)}
         _refuse_unknown(top, {*own_keys, *shared}, str(path))
     for name, table in tables.items():
-        _refuse_unknown(table, own_keys if name == command else _keys(name), f"{path}, [{name}]")
-    return top | tables.get(command, {})
+        _refuse_unknown(
+            table, own_keys if name == command else command_keys(name), f"{path}, [{name}]"
+        )
+    return top | tables.get(_ALSO_FOR.get(command, command), {}) | tables.get(command, {})
+
+
+def worker_settings(path: Path, values: Mapping[str, Any] | None = None) -> str:
+    """A digest of what the file tells a worker. `values` are its `read_config`, if at hand."""
+    keys = command_keys("worker")
+    values = read_config(path, "worker", keys) if values is None else values
+    own = sorted((key, value) for key, value in values.items() if key in keys)
+    return hashlib.sha256(repr(own).encode(errors="replace")).hexdigest()
 
 
 def _hyphenated(values: dict[str, Any]) -> dict[str, Any]:
@@ -40,7 +53,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"--config {path} is not valid TOML: {error}") from error
 
 
-def _keys(command: str) -> Collection[str]:
+def command_keys(command: str) -> Collection[str]:
     from piag.cli.group import load_command
 
     keys: Collection[str] = getattr(load_command(command), "keys", ())

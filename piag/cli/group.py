@@ -15,9 +15,15 @@ COMMANDS = {
     "predict": "Apply a model to data.",
     "show": "Print a model's certificate, statistics and coefficients.",
     "plot": "Draw the trace of a run.",
-    "master": "Hold a job, for workers on any machines.",
+    "serve": "Keep a cluster of workers, and run the jobs that are submitted to it.",
+    "submit": "Fit a model on that cluster.",
+    "score": "Report a model's accuracy or error on that cluster's rows.",
+    "jobs": "List that cluster's jobs.",
+    "cancel": "Stop one of them.",
+    "retire": "Drop a shard from that cluster.",
+    "master": "Hold one job, for workers on any machines.",
     "worker": "Serve one shard of data to a master.",
-    "status": "Ask a master how its job is doing, or for its model.",
+    "status": "Ask a master how a job is doing, or for its model.",
     "paper": "Reproduce the paper's figures.",
 }
 

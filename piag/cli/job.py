@@ -1,4 +1,4 @@
-"""What `piag fit` and `piag master` share: making the job, running it, and its outputs."""
+"""What the commands that fit share: making the job, running it, and its outputs."""
 
 import os
 import tempfile
@@ -14,7 +14,9 @@ from piag_core.options import option
 
 if TYPE_CHECKING:
     from master_service.master import Master
+    from master_service.status import Costs
     from piag_core.job.contract import Job
+    from piag_core.job.result import Fit
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,6 @@ def run_job(master: "Master", output: OutputOptions) -> int:
     """Run the job, write and print what it gives, and return the exit code."""
     from master_service.status import EXIT_CODES
     from piag.cli.progress import showing_progress
-    from piag.cli.summary import print_json, print_summary
 
     out = writable_file(output.out, "--out")
     with ExitStack() as stack:
@@ -93,10 +94,18 @@ def run_job(master: "Master", output: OutputOptions) -> int:
             observers.append(stack.enter_context(TraceWriter(output.trace, master.shard_names)))
         stack.enter_context(showing_progress(master.status))
         fit = master.run(observers, out)
+    report(fit, master.costs(), output)
+    return EXIT_CODES[master.status().state]
+
+
+def report(fit: "Fit", costs: "Costs", output: OutputOptions, job_id: str = "") -> None:
+    """Print the result of a job whose model has been written, and draw it."""
+    from piag.cli.summary import print_json, print_summary
+
+    is_discarded = os.path.realpath(output.out) == os.devnull
     show = print_json if output.json else print_summary
-    show(fit, master.costs(), out and output.out)
+    show(fit, costs, None if is_discarded else output.out, job_id)
     if output.plot is not None and fit.path:
         from piag.plots.path import plot_path
 
         plot_path(fit, output.plot)
-    return EXIT_CODES[master.status().state]

@@ -17,11 +17,25 @@ from piag_core.options import OptionInfo
 
 _POSITIONAL = "data"
 """The field of this name takes a command's arguments."""
+_CONFIG = "piag.config"
 
 
 def command_from(**groups: type) -> Callable[[Callable[..., None]], click.Command]:
     """Make a command of a function, which gets an instance of each dataclass under its keyword."""
     return lambda function: _Command(function, groups)
+
+
+def resolve(groups: Mapping[str, type], file: Mapping[str, object], path: str) -> dict[str, Any]:
+    """An instance of each dataclass, from the variables and a file's values alone."""
+    options = (each for name, kind in groups.items() for each in _options(kind, name))
+    values = {each.name: each.resolve(None, file, path) for each in options}
+    return {name: _build(kind, values) for name, kind in groups.items()}
+
+
+def given_config() -> tuple[Path, Mapping[str, Any]] | None:
+    """The running command's --config, and the values that it took from there."""
+    config: tuple[Path, Mapping[str, Any]] | None = click.get_current_context().meta[_CONFIG]
+    return config
 
 
 @dataclass(frozen=True)
@@ -53,7 +67,9 @@ class _Option:
         if default is MISSING:
             return usage, f"{text} Required."
         shown = f"{default:g}" if isinstance(default, float) else default
-        return usage, f"{text} Default: {shown}." if isinstance(shown, str | int | Path) else text
+        return usage, f"{text} Default: {shown}." if shown != "" and isinstance(
+            shown, str | int | Path
+        ) else text
 
     def resolve(self, flag: Any, config: Mapping[str, object], config_path: str | None) -> object:
         variable = f"PIAG_{self.name.upper()}"
@@ -111,6 +127,7 @@ class _Command(click.Command):
     def _run(self, config: str | None, **given: Any) -> None:
         name = click.get_current_context().info_name or ""
         file = read_config(Path(config), name, self.keys) if config else {}
+        click.get_current_context().meta[_CONFIG] = (Path(config), file) if config else None
         values = {
             each.name: each.resolve(given.pop(each.name), file, config) for each in self._options
         }

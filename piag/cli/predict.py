@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from piag.cli.export import write_csv, write_json
 from piag.cli.job import writable_file
 from piag.cli.options import command_from
+from piag.cli.summary import print_figures
 from piag_core.arrays import Mask
 from piag_core.data.labels import spell
 from piag_core.data.options import ReadOptions
@@ -153,6 +154,4 @@ def _emit(
         write_csv(stdout, header, islice(rows, _ROWS_ON_A_TERMINAL if stdout.isatty() else None))
         if next(rows, None):
             click.echo("...and so on; use --out FILE for every row\n")
-    for name, value in report.items():
-        figure = f"{value:,}" if isinstance(value, int) else f"{value:.6g}"
-        click.echo(f"{name.replace('_', ' '):14}{figure}", err=out is None)
+    print_figures(report, err=out is None)

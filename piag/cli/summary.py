@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,10 +13,10 @@ from piag.cli.logs import printable
 from piag_core.job.result import Fit
 
 if TYPE_CHECKING:
-    from master_service.master import Costs
+    from master_service.status import Costs
 
 
-def print_summary(fit: Fit, costs: "Costs", out: Path | None) -> None:
+def print_summary(fit: Fit, costs: "Costs", out: Path | None, job_id: str = "") -> None:
     if fit.path:
         from rich.console import Console
 
@@ -37,6 +38,7 @@ def print_summary(fit: Fit, costs: "Costs", out: Path | None) -> None:
         "work": f"{outcome.steps:,} steps of {outcome.method}, {outcome.passes:,.1f} passes",
         "time": f"{costs.load_seconds:.2f} s to load, {costs.solve_seconds:.2f} s to solve",
         "model": out,
+        "job": job_id or None,
     }
     for name, value in rows.items():
         if value is not None:
@@ -45,7 +47,7 @@ def print_summary(fit: Fit, costs: "Costs", out: Path | None) -> None:
         click.echo(f"{'warning':12} {printable(warning)}")
 
 
-def print_json(fit: Fit, costs: "Costs", out: Path | None) -> None:
+def print_json(fit: Fit, costs: "Costs", out: Path | None, job_id: str = "") -> None:
     result = {name: value for name, value in asdict(fit.outcome).items() if value is not None}
     result |= asdict(costs)
     result |= {
@@ -57,11 +59,20 @@ def print_json(fit: Fit, costs: "Costs", out: Path | None) -> None:
         "model": out and str(out),
         "warnings": fit.warnings,
     }
+    if job_id:
+        result["id"] = job_id
     if fit.path:
         from piag_core.model.summary import path_records
 
         result["path"] = path_records(fit)
     click.echo(json.dumps(finite(result)))
+
+
+def print_figures(figures: Mapping[str, float], *, err: bool = False) -> None:
+    """Of a model on some rows."""
+    for name, value in figures.items():
+        figure = f"{value:,}" if isinstance(value, int) else f"{value:.6g}"
+        click.echo(printable(f"{name.replace('_', ' '):14}{figure}"), err=err)
 
 
 def finite(value: object) -> object:

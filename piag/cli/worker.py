@@ -1,16 +1,23 @@
 """`piag worker`: the worker service."""
 
 import os
-from contextlib import ExitStack
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from logging import getLogger
 
+from piag.cli.config import worker_settings
+from piag.cli.edits import on_edit
 from piag.cli.logs import LogOptions, start_logging
-from piag.cli.options import command_from
+from piag.cli.options import command_from, given_config
 from piag.cli.signals import on_termination
 from piag_core.errors import InputError
 from piag_core.options import OptionInfo, option
 from piag_core.wire.options import DialOptions, MetricsOptions
 from worker_service.options import Pace, ShardSource
+
+log = getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,9 @@ class _Service:
     )
     keep_serving: bool = option(
         False, "After the job, stay until SIGTERM, and join the master again if it has more to do."
+    )
+    follow_config: bool = option(
+        False, "Start afresh whenever an edit of --config changes the worker's own options."
     )
 
     def __post_init__(self) -> None:
@@ -47,7 +57,7 @@ def command(
     """Serve one shard to a master. Its rows never leave this process.
 
     DATA is files, folders, globs or URLs, which together are the shard. The master says how to
-    read them.
+    read them. A worker of `piag serve` stays from job to job, and keeps its rows loaded.
 
     \b
       piag worker eu.svm --master 127.0.0.1:50051 --shard eu
@@ -56,18 +66,39 @@ def command(
     with ExitStack() as stack:
         # A worker has nothing to save, and the master sees the connection close.
         stack.enter_context(on_termination(lambda: os._exit(0)))
+        settings = stack.enter_context(_following_config()) if service.follow_config else ""
 
-        from worker_service.shards import open_shard
+        from worker_service.holdings import open_holdings
         from worker_service.worker import Worker
 
-        worker = Worker(open_shard(shard), service.shard, connection, pace)
+        worker = Worker(open_holdings(shard), service.shard, connection, pace, settings=settings)
         if metrics.metrics_port:
             from piag_core.wire.monitoring import serve_metrics
             from worker_service.metrics import WorkerCollector
 
             activity = worker.activity
             collector = WorkerCollector(worker.name, activity)
-            stack.enter_context(
-                serve_metrics(metrics, collector, lambda: activity.loaded or activity.finished)
-            )
+            stack.enter_context(serve_metrics(metrics, collector, lambda: activity.is_ready))
         worker.run(service.deadline, keep_serving=service.keep_serving)
+
+
+@contextmanager
+def _following_config() -> Iterator[str]:
+    """Yields the digest of the worker's options in the file."""
+    if (config := given_config()) is None:
+        raise InputError("--follow-config needs --config FILE")
+    path, settings = config[0], worker_settings(*config)
+
+    def start_afresh_if_changed() -> None:
+        try:
+            if worker_settings(path) == settings:
+                return
+        except InputError as error:
+            log.error("%s; going on with the options as they were", error)
+            return
+        log.info("%s has other options for the worker; starting afresh", path)
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+
+    with on_edit(path, start_afresh_if_changed):
+        start_afresh_if_changed()  # The file may have been edited since it was read.
+        yield settings

@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from piag.cli.status import wait_for_job
+from piag.remote.client import Client
 from piag_core.custom import CustomJob, CustomProblem, CustomShard
 from piag_core.errors import PiagError
 from piag_core.job.spec import JobSpec
@@ -66,4 +66,4 @@ def test_the_master_stays_until_a_large_model_has_crossed_a_slow_link(someone_wa
 def test_nobody_waits_for_a_job_that_the_master_does_not_hold(services):
     options = DialOptions(master=str(services.master(Quadratic().job(), 2).address))
     with pytest.raises(PiagError, match="another job"):
-        wait_for_job(options, "gone", with_model=False)
+        Client(options).wait("gone", with_results=False)
