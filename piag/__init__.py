@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from piag.estimators.regressors import HuberRegressor as HuberRegressor
     from piag.estimators.regressors import PoissonRegressor as PoissonRegressor
     from piag.minimization import minimize as minimize
+    from piag.remote.connection import connect as connect
     from piag_core.custom import CustomProblem as CustomProblem
     from piag_core.errors import InputError as InputError
     from piag_core.errors import PiagError as PiagError
@@ -32,6 +33,7 @@ _HOMES = {
     "HuberRegressor": "piag.estimators.regressors",
     "PoissonRegressor": "piag.estimators.regressors",
     "minimize": "piag.minimization",
+    "connect": "piag.remote.connection",
     "CustomProblem": "piag_core.custom",
     "Distance": "piag_core.optim.distances",
     "Penalty": "piag_core.optim.penalties.base",

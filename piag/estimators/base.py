@@ -1,8 +1,10 @@
 """What every estimator does: check the input, run the job, and predict from its model."""
 
+import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -15,6 +17,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from piag.estimators.parameters import job_spec, with_parameters, without_flags
 from piag.estimators.shards import Sample, cut_into_shards
+from piag.remote.rows import RemoteRows
 from piag.threads import fit_on_threads
 from piag_core.arrays import Vector
 from piag_core.data.memory import sparse_rows
@@ -65,43 +68,56 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
     max_steps: int = SolverOptions.max_steps
     n_workers: int | None = None
 
+    _is_of_files = False
+    """The model is of a cluster's data, and so knows how files number and code its features."""
+
     def fit(
         self,
         X: Any,
-        y: ArrayLike,
+        y: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
         *,
         offset: ArrayLike | None = None,
     ) -> Self:
-        """Fit to an array, a sparse matrix or a data frame. `offset` is added to each score."""
-        sample = self._sample(X, y, sample_weight, offset)
-        try:
-            spec, names = job_spec(self._options()), list(getattr(self, "feature_names_in_", ()))
-            job = LinearJob(spec, warm_start=self._start(), local=True, feature_names=names)
-            fit = fit_on_threads(job, cut_into_shards(sample, self.n_workers))
-        except InputError as error:
-            raise InputError(without_flags(str(error))) from None
-        self._last_fit = fit
-        self.model_ = Model(self._named(fit, getattr(y, "name", None)))
+        """Fit to an array, a sparse matrix or a data frame. `offset` is added to each score.
+
+        X may also be a cluster's `data(...)`, alone.
+        """
+        # A fit that fails must not leave the old model under the new data's names and classes.
+        for name in ("model_", "classes_", "feature_names_in_", "n_features_in_"):
+            self.__dict__.pop(name, None)
+        if isinstance(X, RemoteRows):
+            _refuse_columns(y, sample_weight, offset)
+            fit = self._fit_remotely(X)
+        else:
+            fit = self._fit_here(
+                self._sample(X, y, sample_weight, offset), getattr(y, "name", None)
+            )
+        self._is_of_files = isinstance(X, RemoteRows)
         for warning in fit.warnings:
             warnings.warn(without_flags(warning), stacklevel=2)
         if fit.outcome.status != "converged":
             warnings.warn(without_flags(fit.outcome.message), ConvergenceWarning, stacklevel=2)
         return self
 
-    def save(self, path: str | Path, *, index_base: Literal[0, 1] = 1) -> None:
-        """Write a model file for `piag predict` and `piag.load_model`.
+    def save(self, path: str | Path, *, index_base: Literal[0, 1] | None = None) -> None:
+        """Write `to_model` as a file for `piag predict` and `piag.load_model`."""
+        self.to_model(index_base=index_base).save(path)
 
-        After a fit to a data frame, the model finds a table's columns by name. Otherwise
-        `index_base` is the index that LIBSVM files give to the first column of X.
+    def to_model(self, *, index_base: Literal[0, 1] | None = None) -> Model:
+        """The model as it applies to files.
+
+        After a fit to a data frame or a table, it finds columns by name. Otherwise `index_base` is
+        the index that LIBSVM files give to the first column: 1, or that of a cluster's files.
         """
         check_is_fitted(self)
-        if index_base not in (0, 1):
+        if index_base not in (0, 1, None):
             raise InputError(f"index_base must be 0 or 1; got {index_base!r}")
         fit = self.model_.fit
-        if fit.schema.kind == "indexed":
-            fit = replace(fit, schema=replace(fit.schema, index_base=index_base))
-        Model(fit).save(path)
+        if fit.schema.kind != "indexed" or (index_base is None and self._is_of_files):
+            return Model(fit)
+        base = 1 if index_base is None else index_base
+        return Model(replace(fit, schema=replace(fit.schema, index_base=base)))
 
     @property
     def coef_(self) -> NDArray[np.float64]:
@@ -145,12 +161,39 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
     def _encode(self, y: NDArray[Any]) -> NDArray[Any]:
         """The labels as the floats or the strings that a job takes."""
 
+    def _fit_here(self, sample: Sample, label: object) -> Fit:
+        with _in_python_terms():
+            spec, names = job_spec(self._options()), list(getattr(self, "feature_names_in_", ()))
+            job = LinearJob(spec, warm_start=self._start(), local=True, feature_names=names)
+            fit = self._last_fit = fit_on_threads(job, cut_into_shards(sample, self.n_workers))
+        self.model_ = Model(self._named(fit, label))
+        return fit
+
+    def _fit_remotely(self, rows: RemoteRows) -> Fit:
+        with _in_python_terms():
+            spec = job_spec(self._options())
+            fit = self._last_fit = rows.fit(
+                spec, self._start(), any_classes=spec.loss == "logistic"
+            )
+        self.model_ = Model(fit)
+        self.n_features_in_ = fit.schema.n_features
+        if fit.schema.classes:
+            self.classes_ = self.model_.classes_
+        if fit.schema.kind == "table":
+            self.feature_names_in_ = np.array(fit.schema.feature_names(), dtype=object)
+        return fit
+
+    def _score_remotely(self, rows: RemoteRows, *columns: ArrayLike | None) -> float:
+        _refuse_columns(*columns)
+        with _in_python_terms():
+            scores = rows.evaluate(self)
+        for warning in scores.warnings:
+            warnings.warn(without_flags(warning), stacklevel=3)
+        return math.nan if scores.score is None else scores.score
+
     def _sample(
-        self, X: Any, y: ArrayLike, weights: ArrayLike | None, offsets: ArrayLike | None
+        self, X: Any, y: ArrayLike | None, weights: ArrayLike | None, offsets: ArrayLike | None
     ) -> Sample:
-        # A fit that fails must not leave the old model under the new data's names and classes.
-        if hasattr(self, "model_"):
-            del self.model_
         X, labels = validate_data(self, X, y, **_LAYOUTS)
         sample = Sample(
             X if isinstance(X, np.ndarray) else sparse_rows(X),
@@ -201,7 +244,9 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
 
     def _scores(self, X: Any, offset: ArrayLike | None) -> NDArray[np.float64]:
         check_is_fitted(self)
-        rows = validate_data(self, X, reset=False, **_LAYOUTS)
+        is_table = self._is_of_files and self.model_.fit.schema.kind == "table"
+        # The model codes a frame's text as it did the table's.
+        rows = X if is_table else validate_data(self, X, reset=False, **_LAYOUTS)
         return self.model_.decision_function(rows, offset=offset)
 
 
@@ -231,6 +276,22 @@ def refuse_negative(name: str, values: Vector) -> None:
     """A shard would refuse them too, but it counts rows from its own first."""
     if (negative := values < 0).any():
         raise InputError(f"{name} must not be negative, but is in row {negative.argmax()}")
+
+
+@contextmanager
+def _in_python_terms() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(without_flags(str(error))) from None
+
+
+def _refuse_columns(*columns: ArrayLike | None) -> None:
+    if any(column is not None for column in columns):
+        raise InputError(
+            "a cluster's data brings its own y, weights and offsets; name their columns, as in "
+            "cluster.data(label=..., weight=..., offset=...)"
+        )
 
 
 def _per_row(name: str, values: ArrayLike | None, n_rows: int) -> Vector | None:

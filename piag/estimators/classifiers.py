@@ -11,6 +11,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from piag.estimators.base import FixedPenalty, LinearEstimator
 from piag.estimators.cross_validation import CrossValidated
 from piag.estimators.parameters import with_parameters
+from piag.remote.rows import RemoteRows
 from piag_core.arrays import Matrix
 from piag_core.data.description import Label
 from piag_core.data.labels import spell
@@ -38,9 +39,16 @@ class Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         positions = best_class(self._scores(X, offset))
         return self.classes_[positions]
 
+    def score(
+        self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """The accuracy. A cluster's `data(...)` is scored at its workers, and needs no y."""
+        if isinstance(X, RemoteRows):
+            return self._score_remotely(X, y, sample_weight)
+        return float(super().score(X, y, sample_weight))
+
     def _encode(self, y: NDArray[Any]) -> NDArray[Any]:
         check_classification_targets(y)
-        self.classes_: NDArray[Any]
         self.classes_, positions = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2:
             raise InputError(f"y holds only one class, {self.classes_[0]}; at least two are needed")
@@ -49,8 +57,14 @@ class Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
     def _options(self) -> dict[str, Any]:
         weights = self.class_weight
         if isinstance(weights, Mapping):
-            weights = _by_stored_label(weights, self.classes_.tolist())
+            # A cluster's classes are not known yet, and its job checks the labels itself.
+            classes = self.classes_.tolist() if self._n_classes else sorted(weights, key=str)
+            weights = _by_stored_label(weights, classes)
         return super()._options() | {"class_weight": weights}
+
+    @property
+    def _n_classes(self) -> int:
+        return len(getattr(self, "classes_", ()))
 
 
 class Logistic(Classifier):
@@ -65,7 +79,7 @@ class Logistic(Classifier):
         return log_probabilities(self._scores(X, offset))
 
     def _options(self) -> dict[str, Any]:
-        loss = "logistic" if len(self.classes_) == 2 else "multinomial"
+        loss = "multinomial" if self._n_classes > 2 else "logistic"
         return super()._options() | {"loss": loss}
 
 
@@ -89,7 +103,7 @@ class LinearSVC(Classifier, FixedPenalty):
         return tags
 
     def _options(self) -> dict[str, Any]:
-        if len(self.classes_) > 2:
+        if self._n_classes > 2:
             raise InputError(
                 f"Only binary classification is supported. For these {len(self.classes_)} classes, "
                 "wrap LinearSVC in OneVsRestClassifier, or use LogisticRegression."

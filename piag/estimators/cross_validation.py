@@ -13,8 +13,10 @@ from sklearn.model_selection import check_cv
 from piag.estimators.base import LinearEstimator
 from piag.estimators.parameters import with_parameters
 from piag.estimators.shards import Sample
+from piag.remote.rows import RemoteRows
 from piag_core.arrays import Indices, Matrix, Vector
 from piag_core.errors import InputError
+from piag_core.job.result import Fit
 from piag_core.job.spec import SelectionOptions
 
 
@@ -27,6 +29,7 @@ class CrossValidated(LinearEstimator):
     l1_values : the weights, or how many to take, down from the smallest that zeroes everything.
     path_ratio : the last of those over the first.
     cv : a number of folds, a splitter, or (train, test) pairs that hold out each row once.
+        On a cluster's data, only a number.
     """
 
     l1_values: int | ArrayLike = 20
@@ -56,13 +59,19 @@ class CrossValidated(LinearEstimator):
         return np.reshape(matrices, (-1, *self.coef_.shape))
 
     def _sample(
-        self, X: Any, y: ArrayLike, weights: ArrayLike | None, offsets: ArrayLike | None
+        self, X: Any, y: ArrayLike | None, weights: ArrayLike | None, offsets: ArrayLike | None
     ) -> Sample:
         sample = super()._sample(X, y, weights, offsets)
         splitter = check_cv(self.cv, sample.labels, classifier=is_classifier(self))
         folds = _fold_of_each_row(splitter.split(X, sample.labels), len(sample.labels))
         self._n_folds = int(folds.max()) + 1
         return replace(sample, folds=folds)
+
+    def _fit_remotely(self, rows: RemoteRows) -> Fit:
+        if not isinstance(self.cv, Integral | None) or (self.cv is not None and int(self.cv) < 2):
+            raise InputError("on a cluster the workers deal the folds, so cv is a number from 2 up")
+        self._n_folds = check_cv(self.cv).get_n_splits()
+        return super()._fit_remotely(rows)
 
     def _options(self) -> dict[str, Any]:
         path = "path" if isinstance(self.l1_values, Integral) else "l1_values"

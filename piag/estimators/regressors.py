@@ -10,6 +10,7 @@ from sklearn.metrics import d2_tweedie_score
 from piag.estimators.base import FixedPenalty, LinearEstimator, refuse_negative
 from piag.estimators.cross_validation import CrossValidated
 from piag.estimators.parameters import with_parameters
+from piag.remote.rows import RemoteRows
 from piag_core.arrays import Vector
 
 
@@ -20,6 +21,14 @@ class Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         """The expected value of each row's label."""
         scores = self._scores(X, offset)
         return self.model_.predict_from_scores(scores)
+
+    def score(
+        self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """R². A cluster's `data(...)` is scored at its workers, and needs no y."""
+        if isinstance(X, RemoteRows):
+            return self._score_remotely(X, y, sample_weight)
+        return float(super().score(X, y, sample_weight))
 
     def _encode(self, y: NDArray[Any]) -> Vector:
         return y.astype(np.float64, copy=False)
@@ -60,12 +69,14 @@ class PoissonRegressor(Regressor, FixedPenalty):
     def score(
         self,
         X: Any,
-        y: ArrayLike,
+        y: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
         *,
         offset: ArrayLike | None = None,
     ) -> float:
         """D², the share of the Poisson deviance that is explained."""
+        if isinstance(X, RemoteRows):
+            return self._score_remotely(X, y, sample_weight, offset)
         predicted = self.predict(X, offset=offset)
         return float(d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1))
 
