@@ -10,7 +10,7 @@ from piag.remote.client import Client
 from piag_core.custom import CustomJob, CustomProblem, CustomShard
 from piag_core.errors import PiagError
 from piag_core.job.spec import JobSpec
-from piag_core.model import load_model
+from piag_core.model import Model, load_model
 from piag_core.wire.options import DialOptions
 from tests.services.quadratic import Quadratic
 from tests.services.relay import Relay
@@ -55,12 +55,12 @@ def test_the_master_stays_until_a_large_model_has_crossed_a_slow_link(someone_wa
     master = services.master(CustomJob(problem, JobSpec()), 1)
     link = services.enter_context(closing(Relay(master.address.port, 600_000)))
     far, job_id = DialOptions(master=link.address), master.status().job_id
-    waiting = ThreadPoolExecutor(1).submit(wait_for_job, far, job_id, with_model=True)
+    waiting = ThreadPoolExecutor(1).submit(Client(far).wait, job_id)
     eventually(someone_waits)
     services.worker(CustomShard(problem), "wide", master.address)
     master.result()
     master.close()
-    np.testing.assert_allclose(waiting.result(PATIENCE)[1].coef_, target)
+    np.testing.assert_allclose(Model.from_bytes(waiting.result(PATIENCE).model).coef_, target)
 
 
 def test_nobody_waits_for_a_job_that_the_master_does_not_hold(services):
