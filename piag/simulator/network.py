@@ -10,15 +10,18 @@ from functools import partial
 
 from piag.simulator.delays import Delays
 from piag.simulator.faults import Fault
+from piag_core.coordination.link_speed import triangle
 from piag_core.coordination.transport import Arrival
 from piag_core.data.description import Description
 from piag_core.errors import InputError
 from piag_core.job.contract import Job
 from piag_core.optim.exchange import Report, Request
+from piag_core.optim.queries import Hessian, Products
 from piag_core.shard import Plan, Profile, Shard
 
 _DIGITS = 9
 """Times are kept to the nanosecond, so that rounding does not part replies that should tie."""
+_NUMBER_BYTES = 8
 
 
 @dataclass
@@ -45,6 +48,8 @@ class _Link:
 
     shard: Shard
     round_trip: Callable[[], float]
+    uplink: float = math.inf
+    """In bytes a second."""
     working_on: Request | None = None
     silent_until: float = 0.0
     gone_until: float = 0.0
@@ -61,12 +66,15 @@ class Network:
         delays: Delays,
         clock: Clock,
         faults: Sequence[Fault],
+        uplinks: Mapping[str, float] | None = None,
     ) -> None:
         self._reading, self._target, self._clock = job.spec.reading, job.target, clock
         self._links = {
             name: _Link(shard, partial(next, delays.round_trips(index, name), math.nan))
             for index, (name, shard) in enumerate(shards.items())
         }
+        for name, uplink in (uplinks or {}).items():
+            self._links[name].uplink = uplink
         self._numbered = list(self._links.values())
         self._profiles: list[Profile] | None = None
         self._events: list[tuple[float, int, Callable[[], None]]] = []
@@ -92,7 +100,8 @@ class Network:
         # A copy, by which a reply to this sending is told from one to an earlier sending.
         link.working_on = copy.copy(request)
         wait = max(link.silent_until - self._clock.now, 0.0)
-        self._after(wait + link.round_trip(), partial(self._reply, link, link.working_on))
+        seconds = wait + link.round_trip() + _reply_bytes(request) / link.uplink
+        self._after(seconds, partial(self._reply, link, link.working_on))
 
     def receive(self, timeout: float) -> list[Arrival]:
         clock, events = self._clock, self._events
@@ -159,3 +168,14 @@ class Network:
     def _restart_master(self) -> None:
         self._master_is_down = False
         raise MasterCrash
+
+
+def _reply_bytes(request: Request) -> int:
+    """Were none of its numbers zero."""
+    numbers = len(request.point)
+    match request.query:
+        case Hessian(block):
+            numbers += triangle(numbers if block is None else len(block))
+        case Products(directions):
+            numbers += directions.size
+    return _NUMBER_BYTES * numbers

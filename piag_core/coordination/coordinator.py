@@ -5,14 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Generic, TypeVar
 
 from piag_core.coordination.deadline import WATCH_SECONDS, Deadline
+from piag_core.coordination.link_meter import LinkMeter
 from piag_core.coordination.transport import Transport
 from piag_core.data.description import Description
-from piag_core.job.contract import Task
+from piag_core.job.contract import Task, WeighsLinks
 from piag_core.job.result import Snapshot
 from piag_core.optim.batching import Batching
 from piag_core.optim.events import Observer
 from piag_core.optim.exchange import Dispatcher, Report
-from piag_core.shard import Plan
+from piag_core.shard import Plan, Profile
 
 R = TypeVar("R")
 T = TypeVar("T")
@@ -29,12 +30,14 @@ class Coordinator(Generic[R]):
         deadline: float = math.inf,
         *,
         local: bool = False,
+        free_links: bool = False,
     ) -> None:
         """`deadline` is the longest that the job may go without one of its shards.
 
         `local` says that they share this process, where the method `auto` is synchronous.
+        There, and with `free_links`, a reply's size costs no time, so no link is measured.
         """
-        self._local = local
+        self._local, self._free_links = local, local or free_links
         self._job, self._transport, self._clock = job, transport, clock
         self._deadline = Deadline(deadline)
         self._halt: Exception | None = None
@@ -52,10 +55,12 @@ class Coordinator(Generic[R]):
     ) -> R:
         """Take the job to its end, or raise `Halt`. `between` is called between steps."""
         transport = self._transport
-        transport.announce(self.plan())
+        plan = self.plan()
+        transport.announce(plan)
         profiles = self.wait_for(transport.profiles)
         self._deadline.reset()
         self._on_ready()
+        meter = self._meter(plan, profiles)
         dispatcher = Dispatcher(self._job.run(profiles, [self._deadline, *observers], resume))
         batching = Batching(len(profiles)) if self._may_be_secant() else None
         requests = dispatcher.start()
@@ -63,9 +68,9 @@ class Coordinator(Generic[R]):
             if batching:
                 batching.asked((request.shard for request in requests), self._clock())
             for request in requests:
-                transport.ask(request)
+                transport.ask(meter.asked(request, self._clock()) if meter else request)
             between()
-            reports = self._gather(dispatcher, batching)
+            reports = self._gather(dispatcher, batching, meter)
             self._on_gathered()
             requests = dispatcher.deliver(reports)
         return dispatcher.result
@@ -86,14 +91,23 @@ class Coordinator(Generic[R]):
         method = self._job.spec.solver.method
         return method == "secant" or (method == "auto" and not self._local)
 
-    def _gather(self, dispatcher: Dispatcher[R], batching: Batching | None) -> list[Report]:
+    def _meter(self, plan: Plan, profiles: Sequence[Profile]) -> LinkMeter | None:
+        if self._free_links or not isinstance(self._job, WeighsLinks):
+            return None
+        meter = LinkMeter(plan, profiles)
+        self._job.use_links(meter)
+        return meter
+
+    def _gather(
+        self, dispatcher: Dispatcher[R], batching: Batching | None, meter: LinkMeter | None
+    ) -> list[Report]:
         """The set R, after a short wait for reports that are about to arrive."""
         reports: dict[int, Report] = {}
         patience = math.inf
         while patience > 0:
             for report, arrived_at in self._collect(patience):
                 if dispatcher.awaits(report) and report.shard not in reports:
-                    reports[report.shard] = report
+                    reports[report.shard] = meter.answered(report, arrived_at) if meter else report
                     if batching:
                         batching.answered(report.shard, arrived_at)
             if reports:

@@ -9,6 +9,7 @@ from piag_core.job.result import Coefficients, Fit, Snapshot
 from piag_core.job.spec import JobSpec
 from piag_core.optim.events import Observer
 from piag_core.optim.exchange import Steps
+from piag_core.optim.links import Links
 from piag_core.optim.outcome import Status
 from piag_core.shard import Plan, Profile
 
@@ -51,6 +52,14 @@ class Job(Task[Fit], Protocol):
 
     def coefficients(self, point: Vector) -> Coefficients:
         """The point of a `StepEvent`, on the user's scale."""
+
+
+@runtime_checkable
+class WeighsLinks(Protocol):
+    """A task that may ask for Hessians, and can do without those that are too slow to send."""
+
+    def use_links(self, links: Links) -> None:
+        """Called before `run`, where the shards' replies cross a network."""
 
 
 @runtime_checkable

@@ -15,6 +15,7 @@ from piag_core.job.spec import JobSpec
 from piag_core.job.variables import Variables
 from piag_core.limits import MAX_BLOCK_ORDER, MAX_COEFFICIENTS, MAX_HESSIAN_ORDER
 from piag_core.optim.certificates.audit import Audit
+from piag_core.optim.links import FREE_LINKS, Links
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.build import Layout, build_penalty
 from piag_core.optim.penalties.elastic_net import ElasticNet
@@ -37,9 +38,10 @@ class Formulation:
         profiles: Sequence[Profile],
         rows: int = 0,
         feature_names: Sequence[str] = (),
+        links: Links = FREE_LINKS,
     ) -> None:
         """`feature_names` are for messages, in place of the schema's."""
-        self._feature_names = feature_names
+        self._feature_names, self._links = feature_names, links
         self._spec, self._profiles, self._loss = spec, profiles, spec.loss_function
         _check_weights(profiles, plan)
         schema = plan.schema
@@ -119,6 +121,7 @@ class Formulation:
             overflows=self._loss.max_curvature is None,
             cold_start=None if np.array_equal(start, cold) else cold,
             names=self._names_at,
+            links=self._links,
         )
 
     def coefficients(self, point: Vector) -> Coefficients:

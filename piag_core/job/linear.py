@@ -19,6 +19,7 @@ from piag_core.job.spec import JobSpec
 from piag_core.job.warm_start import carry_over
 from piag_core.optim.events import Observer
 from piag_core.optim.exchange import Steps
+from piag_core.optim.links import FREE_LINKS, Links
 from piag_core.optim.outcome import Outcome, Status
 from piag_core.optim.progress import Progress
 from piag_core.shard import Plan, Profile
@@ -49,6 +50,7 @@ class LinearJob:
         self._warm_start, self._local = warm_start, local
         self._feature_names = feature_names
         self._schedule: Schedule | None = None
+        self._links = FREE_LINKS
 
     @property
     def target(self) -> TargetKind:
@@ -69,6 +71,9 @@ class LinearJob:
         self._descriptions, self._plan, self._coverage = dict(descriptions), plan, coverage
         return plan
 
+    def use_links(self, links: Links) -> None:
+        self._links = links
+
     def run(
         self,
         profiles: Sequence[Profile],
@@ -78,7 +83,9 @@ class LinearJob:
         self._review(profiles)
         resume = resume and self._on_one_deal(resume)
         rows = sum(description.rows for description in self._descriptions.values())
-        formulation = Formulation(self.spec, self._plan, profiles, rows, self._feature_names)
+        formulation = Formulation(
+            self.spec, self._plan, profiles, rows, self._feature_names, self._links
+        )
         self._formulation = formulation
         progress = Progress(len(profiles), observers)
         self._schedule = Schedule(self.spec, formulation, progress, self._local, resume)

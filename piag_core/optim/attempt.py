@@ -1,6 +1,7 @@
 """One run from one start: the method, then whatever it takes to be sure of how it ended."""
 
 from dataclasses import replace
+from functools import partial
 
 from piag_core.limits import MAX_FACTORISED_ORDER
 from piag_core.optim.certificates.audit import Audit
@@ -37,6 +38,8 @@ class Attempt:
         patience = None if method.as_published else PATIENT
         if patience and self.finish:
             patience = impatient(problem.hessian_cost if self._steps_with_hessians else None)
+        if patience and self.finish == "newton":
+            patience = replace(patience, link_cost=partial(problem.links.quote, len(problem.start)))
         self.auditor = Auditor(problem, tol, self._progress, patience, self.finish)
 
     def follow(self, earlier: "Attempt") -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from piag_core.arrays import Indices, Vector
 from piag_core.optim.distances import Distance, Euclidean
+from piag_core.optim.links import FREE_LINKS, Links
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.roundoff import Roundoff
 
@@ -48,6 +49,8 @@ class Problem:
     """Where to start instead, should `start` do harm. It need not be feasible."""
     names: Callable[[Indices], tuple[str, ...]] = lambda coordinates: ()
     """The features that some coordinates belong to, in the user's words."""
+    links: Links = FREE_LINKS
+    """What a Hessian costs in crossing a network, which `hessian_cost` leaves out."""
 
     @property
     def n_shards(self) -> int:

@@ -1,6 +1,7 @@
 """Tells when a method has stopped getting anywhere."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from piag_core.optim.certificates.audit import Audit
@@ -10,6 +11,8 @@ _FRUITLESS_AUDITS = 20
 _LEAST_AUDITS = 6
 """Behind a slow shard many passes go by between two audits, and that is no crawl."""
 _STEPS_A_PASS = 3
+_HESSIANS_A_FINISH = 2
+"""The fewest that it takes: one to step with, and one to judge the step."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Patience:
     """The gap or the residual falls to this share."""
     growth: float = 0.0
     """A long fit is allowed this share of its passes so far, if that is more."""
+    link_cost: Callable[[], float] = lambda: 0.0
+    """The passes that each Hessian of the finish would spend on the links, at present."""
 
 
 PATIENT = Patience(300, objective=1e-4, evidence=0.5, growth=0.5)
@@ -31,7 +36,7 @@ PATIENT = Patience(300, objective=1e-4, evidence=0.5, growth=0.5)
 
 def impatient(hessian_cost: float | None) -> Patience:
     """When a finish can take over. A method that steps without Hessians is given longer."""
-    passes = 100 if hessian_cost is None else 20 + 2 * hessian_cost
+    passes = 100 if hessian_cost is None else 20 + _HESSIANS_A_FINISH * hessian_cost
     return Patience(passes, objective=9.0, evidence=0.1)
 
 
@@ -77,7 +82,10 @@ class Stagnation:
         allowed = (
             max(patience.passes, patience.growth * (self._marked_at - self._began)) + self._spare
         )
-        return self._audits > _LEAST_AUDITS and passes - self._marked_at > allowed
+        overdue = passes - self._marked_at - allowed
+        if self._audits <= _LEAST_AUDITS or overdue <= 0:
+            return False
+        return overdue > _HESSIANS_A_FINISH * patience.link_cost()
 
 
 def _work(progress: Progress) -> float:

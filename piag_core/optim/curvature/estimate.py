@@ -36,10 +36,14 @@ class Curvature:
         self.exact: ExactBlock | None = None
         self._since_hessian, self._forecast_error = 0, math.inf
 
+    def has_earned(self, cost: float) -> bool:
+        """Whether this many gradients are few, or as many have been spent since a Hessian."""
+        return cost <= max(_CHEAP_HESSIAN, self._since_hessian)
+
     def wants_hessian(self, cost: float) -> bool:
         """Whether the next request should ask for a Hessian that costs this many gradients."""
         if self.exact is None:
-            return cost <= max(_CHEAP_HESSIAN, self._since_hessian)
+            return self.has_earned(cost)
         # A good forecast only delays the next one: it says little about the flat directions.
         can_wait = self._forecast_error < _GOOD_FORECAST and cost > _CHEAP_HESSIAN
         patience = 1 if can_wait else 1 / _CHEAP_HESSIAN

@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from piag_core.arrays import Indices, Vector
+from piag_core.limits import MAX_FACTORISED_ORDER
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.curvature.estimate import Curvature
 from piag_core.optim.curvature.model_step import model_step, working_set
 from piag_core.optim.curvature.spectral import Descent
 from piag_core.optim.exchange import Request, Steps
+from piag_core.optim.links import FREE_LINKS, Links
 from piag_core.optim.methods.base import Method
 from piag_core.optim.problem import Problem
 from piag_core.optim.queries import Hessian
@@ -32,6 +34,7 @@ class QuasiNewton(Method):
     """Their sum is the model's matrix."""
     _hessian_cost: float | None = None
     _block: Indices | None = None
+    _links: Links = FREE_LINKS
 
     @abstractmethod
     def evaluate(self, auditor: Auditor, audit: OpenAudit) -> Steps[Audit]:
@@ -50,6 +53,7 @@ class QuasiNewton(Method):
     def prepare(self, problem: Problem) -> Vector:
         """Get ready for a fit, and return a feasible start."""
         self._hessian_cost = problem.hessian_cost if problem.max_block is None else None
+        self._links = problem.links
         return problem.feasible(problem.start)
 
     def stiffen(self, problem: Problem, value: float, slope: float) -> None:
@@ -73,11 +77,29 @@ class QuasiNewton(Method):
         return descent
 
     def with_hessian(self, request: Request, curvature: Curvature) -> Request:
-        """The request, asking for the exact Hessian too if that pays."""
+        """The request, asking for the exact Hessian too if that pays, to form and to send."""
         cost = None if self.lacks_hessians else self._hessian_cost
         if cost is None or not curvature.wants_hessian(cost):
             return request
+        order = len(request.point if self._block is None else self._block)
+        if not self._is_worth_sending(order, request.shard):
+            return request
         return replace(request, query=Hessian(self._block))
+
+    def _is_worth_sending(self, order: int, shard: int) -> bool:
+        """Whether the gradients so far have earned the time that a Hessian spends on the link."""
+        quote, curvatures = self._links.quote, self.curvatures
+        if len(curvatures) == 1:  # It stands for all of f, and so needs every shard's Hessian.
+            return curvatures[0].has_earned(quote(order))
+        if not curvatures[shard].has_earned(quote(order, shard)):
+            return False
+        if order <= MAX_FACTORISED_ORDER or curvatures[shard].exact is not None:
+            return True
+        # One exact matrix has every step factorise the sum, and only all of them make steps few.
+        return all(
+            other.exact is not None or other.has_earned(quote(order, w))
+            for w, other in enumerate(curvatures)
+        )
 
     def descend(self, problem: Problem, auditor: Auditor, origin: Audit) -> Steps[Audit | None]:
         """Make one step that provably descends, or return None if rounding allows none."""
