@@ -89,7 +89,7 @@ class LinkMeter:
         """What the method should hear of this report."""
         link = self._links[report.shard]
         speed, round_trip = link.speed, now - link.asked_at
-        transit = round_trip
+        transit = max(round_trip - report.compute_seconds, 0.0)
         if report.hessian is not None and len(report.hessian):
             speed.note_hessian(len(report.hessian), transit)
         elif report.products is None and math.isfinite(report.loss):

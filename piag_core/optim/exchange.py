@@ -80,6 +80,8 @@ class Report:
     ticket: int = 0
     products: Matrix | None = None
     """A row for each direction of a `Products` query."""
+    compute_seconds: float = 0.0
+    """The part of its round trip that the shard spent computing, if it says."""
 
     def falls_short_of(self, request: Request) -> bool:
         """Whether it lacks the request's Hessian or products, and not because of an overflow."""

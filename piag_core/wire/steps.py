@@ -112,9 +112,8 @@ def read_report(message: worker_pb2.Report, request: Request | None) -> Report:
         require(not message.HasField("products"), "the report has products that were not asked for")
     elif not overflowed:
         products = _read_rows(message.products, request.query.directions.shape, "the products")
-    return Report(
-        request.shard, request.step, message.loss, gradient, hessian, request.ticket, products
-    )
+    answer = message.loss, gradient, hessian, request.ticket, products
+    return Report(request.shard, request.step, *answer, compute_seconds=message.compute_seconds)
 
 
 def _read_rows(message: array_pb2.Vector, shape: tuple[int, ...], what: str) -> Matrix:

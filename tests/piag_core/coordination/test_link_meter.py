@@ -15,7 +15,8 @@ SLOW, FAST = 64e-6, 64e-9
 class Site:
     """One shard, whose Hessian is quoted before each request for a gradient."""
 
-    def __init__(self, latency, number_seconds):
+    def __init__(self, latency, number_seconds, forming=0.0):
+        self.forming = forming
         self.latency, self.number_seconds = latency, number_seconds
         zeros = np.zeros(WIDTH)
         profile = Profile(1.0, np.arange(WIDTH), zeros, zeros, np.zeros(1), hessian_cost=1.0)
@@ -32,8 +33,12 @@ class Site:
         sent = self.meter.asked(Request(0, 0, np.zeros(WIDTH)), self.now)
         order = len(sent.block) if sent.hessian else 0
         self.samples += sent.hessian
-        self.now += pause + self.latency + (WIDTH + triangle(order)) * self.number_seconds
-        report = Report(0, 0, 1.0, sent.point, np.eye(order) if order else None)
+        computing = self.forming * sent.hessian
+        self.now += pause + computing
+        self.now += self.latency + (WIDTH + triangle(order)) * self.number_seconds
+        report = Report(
+            0, 0, 1.0, sent.point, np.eye(order) if order else None, compute_seconds=computing
+        )
         assert self.meter.answered(report, self.now).hessian is None
 
 
@@ -41,6 +46,10 @@ def test_equal_round_trips_of_a_far_and_a_narrow_link_are_told_apart():
     far, narrow = Site(WIDTH * SLOW, FAST), Site(WIDTH * FAST, SLOW)
     assert far.quote_after(3) < 1
     assert narrow.quote_after(3) == pytest.approx(WIDTH / 2, rel=0.01)
+
+
+def test_the_time_to_form_a_sample_is_not_blamed_on_the_link():
+    assert Site(0.001, FAST, forming=5.0).quote_after(1) < 8
 
 
 def test_a_link_that_is_not_asked_about_is_not_sampled():
