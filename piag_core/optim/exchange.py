@@ -94,6 +94,8 @@ class Report:
     """A row for each direction of a `Products` query."""
     tally: Tally | None = None
     """The answer to a `Score` query."""
+    compute_seconds: float = 0.0
+    """The part of its round trip that the shard spent computing, if it says."""
 
     def falls_short_of(self, request: Request) -> bool:
         """Whether it lacks the request's Hessian or products, and not because of an overflow."""

@@ -128,16 +128,8 @@ def read_report(message: worker_pb2.Report, request: Request | None) -> Report:
         tally = read_tally(message.tally, request.query)
     else:
         require(not message.HasField("tally"), "the report has a tally that was not asked for")
-    return Report(
-        request.shard,
-        request.step,
-        message.loss,
-        gradient,
-        hessian,
-        request.ticket,
-        products,
-        tally,
-    )
+    answer = message.loss, gradient, hessian, request.ticket, products, tally
+    return Report(request.shard, request.step, *answer, compute_seconds=message.compute_seconds)
 
 
 def _read_rows(message: array_pb2.Vector, shape: tuple[int, ...], what: str) -> Matrix:
