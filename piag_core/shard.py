@@ -107,6 +107,8 @@ class Profile:
     """One for each piece of the description, if the plan wants them."""
     loss_parameters: tuple[LossParameter, ...] = ()
     """The plan's, repeated: a worker of the first release skips them without a word."""
+    narrows: bool = False
+    """Whether the shard answers a request that has `columns`."""
 
 
 def listed_parameters(loss: Loss) -> tuple[LossParameter, ...]:

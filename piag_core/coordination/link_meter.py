@@ -36,6 +36,8 @@ class _Link:
     """The gradients' worth of time that is left for samples."""
     asked_at: float = 0.0
     is_sampling: bool = False
+    is_narrow: bool = False
+    """The open request covers only some columns, so its time is not that of a gradient."""
 
     def charge(self, transit: float) -> None:
         """Pay for a sample, unless there is no gradient yet to measure it in."""
@@ -80,10 +82,12 @@ class LinkMeter:
         """What to send for this request."""
         link = self._links[request.shard]
         order = link.sample_order() if isinstance(request.query, Gradient) else 0
+        order = min(order, len(request.point))
         link.quoted, link.asked_at, link.is_sampling = 0, now, order > 0
+        link.is_narrow = request.columns is not None
         if not link.is_sampling:
             return request
-        return replace(request, query=Hessian(self._spread(order, link.speed.dimension)))
+        return replace(request, query=Hessian(self._spread(order, len(request.point))))
 
     def answered(self, report: Report, now: float) -> Report:
         """What the method should hear of this report."""
@@ -93,7 +97,8 @@ class LinkMeter:
         if report.hessian is not None and len(report.hessian):
             speed.note_hessian(len(report.hessian), transit)
         elif report.products is None and math.isfinite(report.loss):
-            speed.note_gradient(round_trip, transit)
+            if not link.is_narrow:
+                speed.note_gradient(round_trip, transit)
             link.allowance += _ALLOWANCE_A_GRADIENT
         if not link.is_sampling:
             return report

@@ -101,7 +101,7 @@ class Formulation:
         weight, profiles = self.weight(fold), self._profiles
         constants = [profile.lipschitz for profile in profiles if profile.lipschitz is not None]
         separated = self._loss.separated_below
-        cold = self.cold_start()
+        cold, outputs = self.cold_start(), self.layout.n_outputs
         lightest = min(profile.min_weight for profile in profiles if profile.weight)
         return Problem(
             self.penalty(l1),
@@ -122,6 +122,8 @@ class Formulation:
             cold_start=None if np.array_equal(start, cold) else cold,
             names=self._names_at,
             links=self._links,
+            column_width=self._column_width(),
+            max_support=math.inf if self._spec.penalty.l2 else self._roundoff.rows * outputs,
         )
 
     def coefficients(self, point: Vector) -> Coefficients:
@@ -201,6 +203,11 @@ class Formulation:
         if self.layout.dimension <= MAX_HESSIAN_ORDER:
             return None
         return min(MAX_BLOCK_ORDER, MAX_HESSIAN_ORDER // self.layout.n_outputs)
+
+    def _column_width(self) -> int:
+        """A model that is narrow enough for whole Hessians has no use for working sets."""
+        is_able = all(profile.narrows for profile in self._profiles)
+        return self.layout.n_outputs if is_able and self._max_block() is not None else 0
 
     def _hessian_cost(self) -> float | None:
         """The job pays for the heaviest shard's."""

@@ -6,6 +6,7 @@ variables, so the answer is that of the user's own problem.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -32,7 +33,11 @@ class Variables:
     ) -> None:
         """`free` lists the coordinates on which the penalty does not depend."""
         self.scale = scale
-        self._layout = layout
+        self._layout, self._positions = layout, positions
+        self._free = np.empty(0, np.int64) if free is None else free
+        self._narrowed: tuple[Indices, Variables] | None = None
+        self._own_columns: list[Indices] | None = None
+        """For a working set's variables: which of each shard's columns are in it."""
         self._centres = None if centre is None else np.append(centre, 0.0)
         """One for each column, and a zero for the intercepts."""
         self._places = [self._place(at) for at in positions]
@@ -88,19 +93,48 @@ class Variables:
 
     def on_shards(self, steps: Steps[T], weight: float, fold: int | None = None) -> Steps[T]:
         """Run steps that speak of u and of mean losses on shards that speak of x and of sums."""
-        factor = 1 / (weight * self.scale)
-        blocks: dict[int, Indices | None] = {}
+        asked: dict[int, tuple[Variables, Indices | None]] = {}
+        factor = lru_cache(2)(lambda variables: 1 / (weight * variables.scale))
+
+        def heard(report: Report) -> Report:
+            variables, block = asked[report.shard]
+            return variables._from_shard(report, block, weight, factor(variables))
+
         try:
             requests = next(steps)
             while True:
-                blocks.update((request.shard, request.block) for request in requests)
-                reports = yield self._to_shards(requests, fold)
-                requests = steps.send(
-                    [self._from_shard(each, blocks[each.shard], weight, factor) for each in reports]
-                )
+                variables = self._on(requests[0].columns) if requests else self
+                asked.update((request.shard, (variables, request.block)) for request in requests)
+                reports = yield variables._to_shards(requests, fold)
+                requests = steps.send([heard(report) for report in reports])
         except StopIteration as stop:
             result: T = stop.value
             return result
+
+    def _on(self, columns: Indices | None) -> "Variables":
+        """The variables of a working set. All the requests of one step have the same."""
+        if columns is None:
+            return self
+        if self._narrowed is None or self._narrowed[0] is not columns:
+            self._narrowed = columns, self._restricted(columns)
+        return self._narrowed[1]
+
+    def _restricted(self, columns: Indices) -> "Variables":
+        layout, outputs = self._layout, self._layout.n_outputs
+        rank = np.full(len(layout.columns), -1)
+        rank[columns] = np.arange(len(columns))
+        own = [np.flatnonzero(rank[at] >= 0) for at in self._positions]
+        rows = np.append(columns, len(layout.columns)) if layout.intercept else columns
+        coordinates = (rows[:, None] * outputs + np.arange(outputs)).ravel()
+        narrow = Variables(
+            replace(layout, columns=layout.columns[columns]),
+            tuple(rank[at[kept]] for at, kept in zip(self._positions, own, strict=True)),
+            self.scale[coordinates],
+            None if self._centres is None else self._centres[columns],
+            np.flatnonzero(np.isin(coordinates, self._free)),
+        )
+        narrow._own_columns = own
+        return narrow
 
     def _balance(self, table: Matrix) -> None:
         """Shifting every class's score changes no loss, so what no penalty fixes sums to 0."""
@@ -122,9 +156,9 @@ class Variables:
         for request in requests:
             x, place = points[id(request.point)], self._places[request.shard]
             query = self._on_shard(request.query, place)
-            translated.append(
-                replace(request, point=x if place is None else x[place], fold=fold, query=query)
-            )
+            x = x if place is None else x[place]
+            columns = self._own_columns[request.shard] if self._own_columns else None
+            translated.append(replace(request, point=x, fold=fold, query=query, columns=columns))
         return translated
 
     def _on_shard(self, query: Query, place: Indices | None) -> Query:
@@ -147,9 +181,12 @@ class Variables:
             products = self._slopes(report.products, place, factor)
         if report.hessian is not None:
             entries = np.arange(len(gradient)) if block is None else block
-            held = np.arange(len(entries)) if place is None else _overlap(place, entries)[1]
-            hessian = np.zeros((len(entries), len(entries)))
-            hessian[np.ix_(held, held)] = report.hessian
+            if len(report.hessian) == len(entries):
+                hessian = report.hessian.copy()
+            else:
+                assert place is not None
+                held, hessian = _overlap(place, entries)[1], np.zeros((len(entries),) * 2)
+                hessian[np.ix_(held, held)] = report.hessian
             if centres is not None:
                 columns, outputs = np.divmod(entries, n_outputs)
                 for side in (hessian, hessian.T):

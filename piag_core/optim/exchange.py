@@ -31,6 +31,8 @@ class Request:
     ticket: int
     """Set by the `Dispatcher`, and repeated in the report."""
     query: Query
+    columns: Indices | None
+    """If given, the point and the answer cover only these, and all other coefficients are zero."""
 
     def __init__(
         self,
@@ -44,11 +46,12 @@ class Request:
         block: Indices | None = None,
         *,
         query: Query = GRADIENT,
+        columns: Indices | None = None,
     ) -> None:
         """`hessian` and `block` are the first release's way to write a `Hessian` query."""
         if hessian is not None or (block is not None and isinstance(query, Hessian)):
             query = GRADIENT if hessian is False else Hessian(block)
-        vars(self).update(shard=shard, step=step, point=point, query=query)
+        vars(self).update(shard=shard, step=step, point=point, query=query, columns=columns)
         vars(self).update(fold=fold, held_out=held_out, ticket=ticket)
 
     @property

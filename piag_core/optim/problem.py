@@ -1,5 +1,6 @@
 """The paper's problem (1) as a method sees it: minimise Σ_w f_w(x) + h(x), with f_w at shard w."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -51,6 +52,10 @@ class Problem:
     """The features that some coordinates belong to, in the user's words."""
     links: Links = FREE_LINKS
     """What a Hessian costs in crossing a network, which `hessian_cost` leaves out."""
+    column_width: int = 0
+    """The coordinates of each column, if the shards can evaluate some columns alone."""
+    max_support: float = math.inf
+    """Some optimum has at most this many columns that are not zero."""
 
     @property
     def n_shards(self) -> int:

@@ -1,6 +1,6 @@
 """A job's count of steps and passes, kept across all its fits, and the observers who hear of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from piag_core.arrays import Vector
@@ -19,6 +19,8 @@ class Progress:
     hessians: float = 0.0
     stage: int = 0
     stages: int = 1
+    widen: Callable[[Vector], Vector] | None = None
+    """Gives the whole point, while a method steps on a part of it."""
 
     def count(self, requests: Sequence[Request]) -> None:
         """Add these requests to the passes."""
@@ -34,6 +36,9 @@ class Progress:
     ) -> None:
         """Increment k, and announce the new iterate."""
         self.steps += 1
+        if not self.observers:
+            return
+        point = self.widen(point) if self.widen else point
         event = StepEvent(self.steps, point, delays, staleness, max_staleness, self.passes)
         for observer in self.observers:
             observer.on_step(event)

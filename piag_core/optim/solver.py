@@ -15,7 +15,9 @@ from piag_core.optim.messages import explain
 from piag_core.optim.methods.base import Method
 from piag_core.optim.methods.lbfgs import Lbfgs
 from piag_core.optim.methods.piag import Piag
+from piag_core.optim.methods.quasi_newton import QuasiNewton
 from piag_core.optim.methods.secant import Secant
+from piag_core.optim.methods.working_sets import WorkingSets
 from piag_core.optim.options import SolverOptions
 from piag_core.optim.outcome import Outcome, Status
 from piag_core.optim.problem import Problem
@@ -147,7 +149,10 @@ class Solver:
 
     def _begin(self, problem: Problem, tol: float, method: Method | None = None) -> Attempt:
         options = self._options
-        method = method or METHODS[self._choose(problem)](options, self._progress)
+        if method is None:
+            method = METHODS[self._choose(problem)](options, self._progress)
+            if isinstance(method, QuasiNewton) and problem.column_width:
+                method = WorkingSets(method)
         self._attempt = Attempt(problem, method, tol, options.hessians or options.method != "lbfgs")
         return self._attempt
 

@@ -32,6 +32,9 @@ def write_request(request: Request, message: worker_pb2.Evaluate) -> None:
     message.held_out = request.held_out
     if request.fold is not None:
         message.fold = request.fold
+    if request.columns is not None:
+        message.columns.SetInParent()
+        write_indices(request.columns, message.columns)
     match request.query:
         case Hessian(block):
             message.hessian = True
@@ -46,7 +49,11 @@ def write_request(request: Request, message: worker_pb2.Evaluate) -> None:
 
 def read_request(message: worker_pb2.Evaluate, plan: Plan, profile: Profile) -> Request:
     """A worker does not know its shard's number, and needs none: `shard` is 0."""
-    dimension = plan.dimension(len(profile.columns))
+    columns = None
+    if message.HasField("columns"):
+        require(profile.narrows, "this shard evaluates no part of its columns")
+        columns = read_indices(message.columns, len(profile.columns), "the working set")
+    dimension = plan.dimension(len(profile.columns if columns is None else columns))
     fold = message.fold if message.HasField("fold") else None
     require(fold is None or fold < plan.folds, "the request names a fold that the plan lacks")
     require(fold is not None or not message.held_out, "held-out rows need a fold")
@@ -58,6 +65,7 @@ def read_request(message: worker_pb2.Evaluate, plan: Plan, profile: Profile) -> 
         fold=fold,
         held_out=message.held_out,
         ticket=message.ticket,
+        columns=columns,
     )
 
 

@@ -28,6 +28,7 @@ class DenseFeatures:
         fitting = _BLOCK_BYTES // max(1, n_columns * matrix.itemsize) if by_rows else MAX_BLOCK_ROWS
         self.block_rows = min(max(4, fitting // 4 * 4), MAX_BLOCK_ROWS)
         self.sweep_cost = matrix.size + ROW_COST * self.n_rows
+        self.n_bytes = matrix.size * matrix.itemsize
 
     def gram_cost(self, n_columns: int) -> float:
         return cost_by_blocks(self.n_rows, n_columns)
@@ -51,6 +52,13 @@ class DenseFeatures:
 
         n_columns = len(self.columns if keep is None else keep)
         return gram_by_blocks(fill, constants, n_columns, self._lines.are_rows)
+
+    def restricted(self, keep: Indices, most_bytes: int) -> "DenseFeatures | None":
+        matrix = self._matrix
+        if self.n_rows * len(keep) * matrix.itemsize > most_bytes:
+            return None
+        copy = matrix.take(keep, axis=1) if self._lines.are_rows else matrix.T[keep].T
+        return DenseFeatures(copy, self.columns[keep])
 
     def multiply(self, point: Matrix) -> tuple[Matrix, Vector]:
         products, squares = np.zeros((self.n_rows, point.shape[1])), np.zeros(self.n_rows)

@@ -28,6 +28,7 @@ class Features(Protocol):
     block_rows: int
     """How many rows a kernel takes at a time."""
     sweep_cost: float
+    n_bytes: int
 
     def gram_cost(self, n_columns: int) -> float:
         """Of `gram` over this many columns."""
@@ -44,6 +45,9 @@ class Features(Protocol):
         Rows whose constant is zero are left out, and so are columns whose position is not in
         `keep`, if that is given.
         """
+
+    def restricted(self, keep: Indices, most_bytes: int) -> "Features | None":
+        """A copy of the columns at these ascending positions, unless it would be larger."""
 
     def multiply(self, point: Matrix) -> tuple[Matrix, Vector]:
         """Each row's products with the point's outputs, and its sum of squares.

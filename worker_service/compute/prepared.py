@@ -12,6 +12,7 @@ from piag_core.shard import Plan
 from worker_service.compute.folds import planned_folds
 from worker_service.compute.jit import read_only
 from worker_service.compute.layout import ArrangedRows
+from worker_service.compute.narrow import NarrowObjective
 from worker_service.compute.objective import Objective
 from worker_service.compute.profile import build_profile
 from worker_service.compute.sweep import Terms
@@ -36,24 +37,33 @@ class PreparedRows:
         self._folds = planned_folds(dataset.targets, plan, folds) if plan.folds else None
         self._selection: tuple[int, bool, Terms] | None = None
         self._objective = Objective(features, plan, threads)
+        self._narrow = NarrowObjective(features, self._objective, plan, threads)
+        self._n_columns = len(features.columns)
         self.profile = build_profile(features, self._terms, self._folds, plan, memo)
 
     def close(self) -> None:
         self._objective.close()
+        self._narrow.close()
 
     def evaluate(self, request: Request) -> Report:
         self._check(request)
         point = np.require(request.point, np.float64, ["C", "A"])
         terms, entries = self._select(request), self._entries(request)
         directions = request.query.directions if isinstance(request.query, Products) else None
-        total = self._objective.evaluate(terms, point, entries, directions)
+        if request.columns is None:
+            total = self._objective.evaluate(terms, point, entries, directions)
+        else:
+            total = self._narrow.evaluate(request.columns, terms, point, entries)
         return Report(request.shard, request.step, ticket=request.ticket, **vars(total))
 
     def _check(self, request: Request) -> None:
         """The kernels check no bounds."""
         if isinstance(request.query, Score):
             raise PiagError("a score was asked for, but the rows were prepared for a fit")
-        dimension = self._objective.dimension
+        columns = request.columns
+        if columns is not None and isinstance(request.query, Products):
+            raise PiagError("products are formed only over all columns")
+        dimension = self.plan.dimension(self._n_columns if columns is None else len(columns))
         if request.point.shape != (dimension,):
             raise PiagError(
                 f"the shard takes points of length {dimension}; got shape {request.point.shape}"

@@ -61,6 +61,7 @@ def build_profile(
         lipschitz=lipschitz,
         offset_size=_offset_size(terms, total) if has_offsets else 0.0,
         forms_products=True,
+        narrows=True,
         may_rise=rise,
         may_fall=fall,
         loss_parameters=plan.loss_parameters,

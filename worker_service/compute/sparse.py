@@ -1,9 +1,11 @@
 """Features in compressed sparse rows."""
 
 from copy import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from piag_core.arrays import Indices, Matrix, Vector
 from worker_service.compute import sparse_kernels as kernels
@@ -30,6 +32,7 @@ class SparseFeatures:
         self._positions[slots] = np.arange(len(columns))
 
         self.n_entries = n_entries = len(csr.values)
+        self.n_bytes = csr.values.nbytes + csr.indices.nbytes
         fitting = kernels.BLOCK_ENTRIES * self.n_rows // max(1, n_entries)
         self.block_rows = min(max(16, fitting // 16 * 16), MAX_BLOCK_ROWS)
         self.sweep_cost = _ENTRY_COST * n_entries + 2 * ROW_COST * self.n_rows
@@ -80,6 +83,28 @@ class SparseFeatures:
         scratch = np.empty(len(half), np.uint32), np.empty(len(half))
         kernels.add_half_gram(self._csr, positions, first, factors, constants, half, *scratch)
         return half + half.T
+
+    def restricted(self, keep: Indices, most_bytes: int) -> "SparseFeatures | None":
+        csr, narrow = self._csr, np.uint16 if len(keep) < 2**16 else np.uint32
+        renumbered = np.full(len(self._positions), len(keep), np.uint32)
+        renumbered[self._slots[keep]] = np.arange(len(keep))
+        count = int(self._counts[self._slots[keep]].sum())
+        if count * (csr.values.itemsize + np.dtype(narrow).itemsize) > most_bytes:
+            return None
+        # The kernel writes each entry before it knows whether to keep it, so there is one to spare.
+        indptr = np.zeros(self.n_rows + 1, np.uint64)
+        indices: kernels.Unsigned = np.empty(count + 1, narrow)
+        values = np.empty(count + 1, csr.values.dtype)
+        kernels.keep_columns(csr, renumbered, len(keep), indptr, indices, values)
+        kept = kernels.Csr(read_only(indptr), read_only(indices[:-1]), read_only(values[:-1]))
+        return SparseFeatures(kept, self.columns[keep], np.arange(len(keep)), len(keep))
+
+    @cached_property
+    def _counts(self) -> NDArray[np.uint32]:
+        """Of the entries in each slot."""
+        counts = np.zeros(len(self._positions), np.uint32)
+        kernels.count_columns(self._csr.indices, counts)
+        return counts
 
     def multiply(self, point: Matrix) -> tuple[Matrix, Vector]:
         products, squares = np.zeros((self.n_rows, point.shape[1])), np.zeros(self.n_rows)

@@ -154,6 +154,25 @@ def renumber(indices: Unsigned, positions: NDArray[np.uint32], renumbered: Unsig
 
 
 @kernel
+def keep_columns(
+    csr: Csr,
+    renumbered: NDArray[np.uint32],
+    n_kept: int,
+    indptr: NDArray[np.uint64],
+    indices: Unsigned,
+    values: Floats,
+) -> None:
+    """Copy the entries whose new index is below `n_kept`. A branch would often be mispredicted."""
+    count = np.uint64(0)
+    for row in range(len(indptr) - 1):
+        for entry in range(csr.indptr[row], csr.indptr[row + 1]):
+            index = renumbered[csr.indices[entry]]
+            indices[count], values[count] = index, csr.values[entry]
+            count += np.uint64(index < n_kept)
+        indptr[row + 1] = count
+
+
+@kernel
 def sum_squares(csr: Csr, squares: Vector) -> None:
     """Of each row's values."""
     for row in range(len(squares)):

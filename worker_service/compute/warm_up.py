@@ -55,6 +55,7 @@ def _exercise(features: SparseRows | NDArray[Any]) -> None:
         # A narrow block of a Hessian is summed by blocks of rows, and a wide one may be by pairs.
         for order in (1, min(len(point), 200)):
             rows.evaluate(Request(0, 0, point, query=Hessian(np.arange(order))))
+        rows.evaluate(Request(0, 0, point[: plan.dimension(1)], columns=np.arange(1)))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The judge of a fit: it keeps the best audited point, and alone decides when to stop."""
 
 import math
+from collections.abc import Callable
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -52,6 +53,9 @@ class Auditor:
         self.ceiling = math.inf
         """A start must have an objective below this to be worth a step, or it is `diverged`."""
         self.tol = tol
+        self.pause_when: Callable[[Audit], bool] | None = None
+        """Has the method return, as if out of steps, once the best audit passes this test."""
+        self._is_paused = False
         self._ruled_gap: float | None = None
         self._problem, self._progress = problem, progress
         self._bound = LowerBound(problem)
@@ -121,8 +125,7 @@ class Auditor:
             self.best = audit
         own = self._bound.add(audit)
         open_gap = self._zero.relative_gap(audit, own) if self.has_gap else self._gap(audit)
-        near_the_end = min(self._open_gap, open_gap) <= self.tol
-        self._bound.tighten(self.best, thoroughly=near_the_end or self._progress.steps % 10 == 9)
+        self._tighten(self.best, open_gap)
         if probe:
             self._probes.learn(audit)
         else:
@@ -172,6 +175,14 @@ class Auditor:
         assert self.best is not None
         self.verdict, self._separated_below = None, _NEXT_SUSPICION * self.best.loss
 
+    def resume(self) -> bool:
+        """End `pause_when`. Whether it has paused the method, whose verdict is then taken back."""
+        was_paused = self._is_paused and self.verdict == "max_steps"
+        self.pause_when, self._is_paused = None, False
+        if was_paused:
+            self.verdict = None
+        return was_paused
+
     def hand_over(self) -> None:
         """Take back a provisional verdict. Until `rule`, only a proof or separation is one."""
         self.verdict, self._finish_leads = None, True
@@ -197,6 +208,10 @@ class Auditor:
         if self.best is None or not (self.has_gap or self.is_exact):
             return Certificate("residual", finite_gap, self.tol)
         return Certificate("duality_gap", finite_gap, self.tol, self._bound.value)
+
+    def _tighten(self, best: Audit, open_gap: float) -> None:
+        near_the_end = min(self._open_gap, open_gap) <= self.tol
+        self._bound.tighten(best, thoroughly=near_the_end or self._progress.steps % 10 == 9)
 
     def _gap(self, audit: Audit) -> float:
         if self.has_gap or self._zero.is_reached(audit):
@@ -227,6 +242,8 @@ class Auditor:
             self.verdict = "converged"
         elif self._stagnation.has_set_in(best, latest, gap, self._progress):
             self.give_up()
+        elif self.pause_when and best is latest and self.pause_when(best):
+            self.verdict, self._is_paused = "max_steps", True
         self._announce()
 
     def _announce(self) -> None:

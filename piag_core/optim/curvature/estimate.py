@@ -1,6 +1,7 @@
 """What the master knows of one function's Hessian, and when it pays to ask for the exact one."""
 
 import math
+import sys
 
 import numpy as np
 
@@ -35,6 +36,18 @@ class Curvature:
         self.limited = LimitedMemoryBfgs(self._dimension, self._typical, self._caution)
         self.exact: ExactBlock | None = None
         self._since_hessian, self._forecast_error = 0, math.inf
+
+    def moved(self, sources: Indices) -> "Curvature":
+        """In other coordinates: each is the old one that `sources` names, or new if −1."""
+        moved = Curvature(len(sources), self._typical, self._caution)
+        moved.limited.scale = self.limited.scale
+        for pair in self.limited.pairs():
+            s, y = np.where(sources < 0, 0.0, pair[:, sources]).astype(np.float64)
+            if s @ y > 0:
+                moved._update(moved.limited, s, y, _STEEPEST)
+        # A function that has needed its Hessian will need the new one.
+        moved._since_hessian = self._since_hessian if self.exact is None else sys.maxsize
+        return moved
 
     def has_earned(self, cost: float) -> bool:
         """Whether this many gradients are few, or as many have been spent since a Hessian."""

@@ -1,7 +1,7 @@
 """The limited-memory BFGS matrix, in the compact form of Byrd, Nocedal and Schnabel (1994)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -61,6 +61,11 @@ class LimitedMemoryBfgs:
         self._sy[slot, :size] = products[1::2]
         self._sy[slot, slot] = bend
         self._factorise()
+
+    def pairs(self) -> Iterator[NDArray[Any]]:
+        """The rows s and y of each, oldest first."""
+        for slot in np.argsort(self._age[: len(self.rows) // 2]):
+            yield self.rows[2 * slot : 2 * slot + 2]
 
     def rescale(self, factor: float) -> None:
         """Change the curvature in the directions that no pair covers."""

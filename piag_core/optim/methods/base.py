@@ -17,7 +17,7 @@ from piag_core.optim.progress import Progress
 class Method(ABC):
     """One instance serves one f. It may be run for several penalties, and learns from each."""
 
-    name: ClassVar[str]
+    name: str
     as_published: ClassVar[bool] = False
     """It is run to be studied, so it may crawl, and nothing takes over when it stalls."""
 

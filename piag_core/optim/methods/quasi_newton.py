@@ -56,6 +56,11 @@ class QuasiNewton(Method):
         self._links = problem.links
         return problem.feasible(problem.start)
 
+    def move(self, sources: Indices) -> None:
+        """Go on in other coordinates. Each is the old one that `sources` names, or new if −1."""
+        self.curvatures = tuple(curvature.moved(sources) for curvature in self.curvatures)
+        self._block = None
+
     def stiffen(self, problem: Problem, value: float, slope: float) -> None:
         """A first model that promises to go below zero is too flat, as when columns correlate."""
         if problem.non_negative and 0 < value < math.inf:

@@ -11,7 +11,7 @@ that it does, and line-searched steps take over when it does not.
 
 import numpy as np
 
-from piag_core.arrays import Vector
+from piag_core.arrays import Indices, Vector
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.curvature.estimate import Curvature
@@ -46,7 +46,11 @@ class Secant(QuasiNewton):
             )
         if known is None and problem.n_shards >= _ONE_LATECOMER_IN:
             yield from self._start_without_latecomers(problem, auditor, last_step)
-        current = auditor.best or (yield from self.begin(problem, auditor, known))
+        if known is not None or auditor.best is None:
+            # Without the shards' own gradients, their sum is of no use.
+            yield from self.begin(problem, auditor, known if self._table else None)
+        if (current := auditor.best) is None:
+            return auditor.verdict or "diverged"
         safe_steps = 1
         while auditor.best and not auditor.verdict and self.progress.steps < last_step:
             yield from self._run_ahead(problem, auditor, current.point, last_step, None, {})
@@ -61,6 +65,10 @@ class Secant(QuasiNewton):
                 current = following
             safe_steps = min(2 * safe_steps, _MAX_SAFE_STEPS)
         return auditor.verdict or ("max_steps" if auditor.best else "diverged")
+
+    def move(self, sources: Indices) -> None:
+        super().move(sources)
+        self._table = GradientTable()
 
     def _start_without_latecomers(
         self, problem: Problem, auditor: Auditor, last_step: int

@@ -579,6 +579,7 @@ class Profile(_message.Message):
     MAY_FALL_FIELD_NUMBER: _builtins.int
     DIGESTS_FIELD_NUMBER: _builtins.int
     LOSS_PARAMETERS_FIELD_NUMBER: _builtins.int
+    NARROWS_FIELD_NUMBER: _builtins.int
     weight: _builtins.float
     """The sum of the row weights."""
     offset_mean: _builtins.float
@@ -597,6 +598,8 @@ class Profile(_message.Message):
     """
     forms_products: _builtins.bool
     """Whether the shard answers an Evaluate that has `directions`."""
+    narrows: _builtins.bool
+    """Whether the shard answers an Evaluate that has `columns`."""
     @_builtins.property
     def columns(self) -> _array_pb2.Indices:
         """The features that the shard's points and gradients cover."""
@@ -652,10 +655,11 @@ class Profile(_message.Message):
         may_fall: _array_pb2.Indices | None = ...,
         digests: _abc.Iterable[Global___Digest] | None = ...,
         loss_parameters: _abc.Iterable[Global___LossParameter] | None = ...,
+        narrows: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "target_mean", b"target_mean", "variance", b"variance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "digests", b"digests", "fold_weights", b"fold_weights", "forms_products", b"forms_products", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "loss_parameters", b"loss_parameters", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "min_weight", b"min_weight", "offset_mean", b"offset_mean", "offset_size", b"offset_size", "target_mean", b"target_mean", "variance", b"variance", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "digests", b"digests", "fold_weights", b"fold_weights", "forms_products", b"forms_products", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "loss_parameters", b"loss_parameters", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "min_weight", b"min_weight", "narrows", b"narrows", "offset_mean", b"offset_mean", "offset_size", b"offset_size", "target_mean", b"target_mean", "variance", b"variance", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__hessian_cost: _TypeAlias = _typing.Literal["hessian_cost"]  # noqa: Y015
     _WhichOneofArgType__hessian_cost: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost"]  # noqa: Y015

@@ -372,6 +372,7 @@ class Evaluate(_message.Message):
     BLOCK_FIELD_NUMBER: _builtins.int
     DIRECTIONS_FIELD_NUMBER: _builtins.int
     SCORE_FIELD_NUMBER: _builtins.int
+    COLUMNS_FIELD_NUMBER: _builtins.int
     ticket: _builtins.int
     """Names this request. The Report repeats it."""
     step: _builtins.int
@@ -404,6 +405,13 @@ class Evaluate(_message.Message):
         Describe has `scored`.
         """
 
+    @_builtins.property
+    def columns(self) -> _array_pb2.Indices:
+        """Positions among the Profile's columns. If present, the point and the Report
+        cover only these and the intercepts, and all other coefficients are zero.
+        Only for a shard whose Profile has `narrows`.
+        """
+
     def __init__(
         self,
         *,
@@ -416,10 +424,11 @@ class Evaluate(_message.Message):
         block: _array_pb2.Indices | None = ...,
         directions: _array_pb2.Vector | None = ...,
         score: Global___Score | None = ...,
+        columns: _array_pb2.Indices | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "directions", b"directions", "fold", b"fold", "point", b"point", "score", b"score"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "columns", b"columns", "directions", b"directions", "fold", b"fold", "point", b"point", "score", b"score"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "directions", b"directions", "fold", b"fold", "held_out", b"held_out", "hessian", b"hessian", "point", b"point", "score", b"score", "step", b"step", "ticket", b"ticket"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "columns", b"columns", "directions", b"directions", "fold", b"fold", "held_out", b"held_out", "hessian", b"hessian", "point", b"point", "score", b"score", "step", b"step", "ticket", b"ticket"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fold: _TypeAlias = _typing.Literal["fold"]  # noqa: Y015
     _WhichOneofArgType__fold: _TypeAlias = _typing.Literal["_fold", b"_fold"]  # noqa: Y015

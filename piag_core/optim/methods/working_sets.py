@@ -1,0 +1,200 @@
+"""Sparse fits of wide models: most passes see only the columns that can matter.
+
+A method solves the problem on a *working set* of columns, with all others held at zero. A pass over
+every column then audits the result, and shows which others want to move. Only such passes reach the
+auditor, so a poor choice of columns costs time and can never make a certificate false.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from piag_core.arrays import Indices, Vector
+from piag_core.limits import MAX_HESSIAN_ORDER
+from piag_core.optim.certificates.audit import Audit
+from piag_core.optim.certificates.auditor import Auditor
+from piag_core.optim.certificates.gauge import Gauge
+from piag_core.optim.exchange import Steps
+from piag_core.optim.methods.base import Method, await_all
+from piag_core.optim.methods.quasi_newton import QuasiNewton
+from piag_core.optim.outcome import Status
+from piag_core.optim.penalties.elastic_net import ElasticNet
+from piag_core.optim.problem import Problem
+from piag_core.optim.subspace import Subspace
+
+_NARROW_SHARE, _WIDE_SHARE = 0.25, 0.5
+"""Of the columns: a working set begins to pay below the first, and is given up above the second."""
+_NEAR = 0.8
+"""A column whose slope is this share of its l1 weight may well move, now or a few fits later."""
+_GROWTH, _LEAST_ADDED = 2, 100
+"""Of correlated columns, many want to move and few will. So a set only doubles its support."""
+_ROUGHLY = 0.1
+"""Of the residual, for a set that leaves out some columns which want to move."""
+_ORDER_A_GRADIENT = 32
+"""A Hessian costs about as many gradients as its order over this, to form and to factorise."""
+
+
+class WorkingSets(Method):
+    """Runs its method on all columns for as long as no working set would pay."""
+
+    def __init__(self, method: QuasiNewton) -> None:
+        self._method = method
+        super().__init__(method.options, method.progress)
+        self.name = method.name
+        self._subspace: Subspace | None = None
+
+    @staticmethod
+    def suits(problem: Problem) -> bool:
+        penalty = problem.penalty
+        return bool(problem.column_width and isinstance(penalty, ElasticNet) and penalty.l1.any())
+
+    def minimise(
+        self, problem: Problem, auditor: Auditor, last_step: int, known: Audit | None
+    ) -> Steps[Status]:
+        status = None
+        if self.suits(problem) and auditor.tol > 0:
+            status = yield from self._in_rounds(problem, auditor, last_step, known)
+            if auditor.best is not None:
+                problem, known = replace(problem, start=auditor.best.point), auditor.best
+        return status or (yield from self._on_all(problem, auditor, last_step, known))
+
+    def _in_rounds(
+        self, problem: Problem, auditor: Auditor, last_step: int, known: Audit | None
+    ) -> Steps[Status | None]:
+        """None if working sets get no further."""
+        if known is not None and known.point is problem.start:
+            current = auditor.record(known.point, known.loss, known.gradient)
+        else:
+            current = yield from _audit(auditor, problem.feasible(problem.start))
+        while not auditor.verdict and auditor.best and self.progress.steps < last_step:
+            pulls = _pulls(problem, current)
+            columns = self._choose(problem, pulls)
+            if columns is None:
+                status = yield from self._until_sparse(problem, auditor, last_step, current)
+                if status is not None:
+                    return status
+                current = auditor.best
+                continue
+            is_whole = np.count_nonzero(pulls > 1) == np.count_nonzero(pulls[columns] > 1)
+            point = yield from self._within(problem, columns, current, auditor, last_step, is_whole)
+            if point is None:
+                return None
+            current = yield from _audit(auditor, point)
+            while not auditor.verdict and (probe := auditor.open_probe()):
+                auditor.close((yield from await_all(probe)))
+        return auditor.verdict or ("max_steps" if auditor.best else None)
+
+    def _choose(self, problem: Problem, pulls: Vector) -> Indices | None:
+        """The working set, or None for all columns."""
+        support, needed = int(np.isinf(pulls).sum()), int((pulls > 1).sum())
+        size = min(int((pulls >= _NEAR).sum()), _GROWTH * support + _LEAST_ADDED)
+        if (held := self._subspace) is None:
+            if min(needed, problem.max_support) > _NARROW_SHARE * len(pulls):
+                return None
+        elif size > _WIDE_SHARE * len(pulls):
+            return None
+        elif np.count_nonzero(pulls[held.columns] > 1) == needed:
+            return held.columns
+        size = min(max(size, 1), len(pulls) - 1)
+        return np.sort(np.argpartition(-pulls, size)[:size])
+
+    def _until_sparse(
+        self, problem: Problem, auditor: Auditor, last_step: int, current: Audit
+    ) -> Steps[Status | None]:
+        """Step on all columns. None means that few are left which matter."""
+        auditor.pause_when = lambda best: (
+            best is not current and self._choose(problem, _pulls(problem, best)) is not None
+        )
+        from_here = replace(problem, start=current.point)
+        status = yield from self._on_all(from_here, auditor, last_step, current)
+        return None if auditor.resume() else status
+
+    def _on_all(
+        self, problem: Problem, auditor: Auditor, last_step: int, known: Audit | None
+    ) -> Steps[Status]:
+        self._move(problem, None)
+        return (yield from self._run(problem, auditor, last_step, known))
+
+    def _within(
+        self,
+        problem: Problem,
+        columns: Indices,
+        current: Audit,
+        auditor: Auditor,
+        last_step: int,
+        is_whole: bool,
+    ) -> Steps[Vector | None]:
+        """A better point on these columns, if one is found."""
+        is_new = self._subspace is None or self._subspace.columns is not columns
+        subspace = Subspace(problem, columns) if is_new else self._subspace
+        assert subspace is not None
+        self._move(problem, subspace)
+        narrow = _narrowed(problem, subspace, current.point)
+        gauge = Gauge(narrow, auditor.tol, self.progress, 0 if is_whole else _ROUGHLY)
+        start = Audit.of(narrow, narrow.start, current.loss, current.gradient[subspace.coordinates])
+        self.progress.widen = subspace.widened
+        try:
+            # A method that has moved needs the shards' own gradients, or their Hessians.
+            known = None if is_new else start
+            yield from subspace.on_columns(self._run(narrow, gauge, last_step, known))
+        finally:
+            self.progress.widen = None
+        best = gauge.best
+        if best is None or np.array_equal(best.point, start.point):
+            return None
+        return subspace.widened(best.point)
+
+    def _run(
+        self, problem: Problem, auditor: Auditor, last_step: int, known: Audit | None
+    ) -> Steps[Status]:
+        self._method.lacks_hessians = self.lacks_hessians
+        status = yield from self._method.minimise(problem, auditor, last_step, known)
+        self.lacks_hessians = self._method.lacks_hessians
+        return status
+
+    def _move(self, problem: Problem, subspace: Subspace | None) -> None:
+        if subspace is self._subspace:
+            return
+        everything = np.arange(len(problem.start))
+        old = self._subspace.coordinates if self._subspace else everything
+        places = np.full(len(everything), -1)
+        places[old] = np.arange(len(old))
+        self._method.move(places[subspace.coordinates if subspace else everything])
+        self._subspace = subspace
+
+
+def _audit(auditor: Auditor, point: Vector) -> Steps[Audit]:
+    return auditor.close((yield from await_all(auditor.open(point))))
+
+
+def _pulls(problem: Problem, audit: Audit) -> Vector:
+    """Each column's slope over its l1 weight, so above 1 it wants to move; infinite if it has."""
+    penalty, count = problem.penalty, len(problem.start) - problem.n_intercepts
+    assert isinstance(penalty, ElasticNet)
+    slopes, l1 = audit.gradient[:count], penalty.l1[:count]
+    pulls = np.divide(np.abs(slopes), l1, out=np.full(count, np.inf), where=l1 > 0)
+    if penalty.boxed:
+        is_held = np.where(slopes < 0, penalty.upper[:count], penalty.lower[:count]) == 0
+        pulls[is_held & (l1 > 0)] = 0.0
+    pulls[audit.point[:count] != 0] = np.inf
+    by_column: Vector = pulls.reshape(-1, problem.column_width).max(axis=1)
+    return by_column
+
+
+def _narrowed(problem: Problem, subspace: Subspace, point: Vector) -> Problem:
+    at, penalty = subspace.coordinates, problem.penalty
+    assert isinstance(penalty, ElasticNet)
+    cost, max_block = problem.hessian_cost, problem.max_block
+    if cost is not None and len(at) <= MAX_HESSIAN_ORDER:
+        cost, max_block = 1 + len(at) / _ORDER_A_GRADIENT, None
+    return Problem(
+        penalty.restricted(at),
+        point[at],
+        problem.shares,
+        problem.n_intercepts,
+        hessian_cost=cost,
+        max_block=max_block,
+        non_negative=problem.non_negative,
+        objective_scale=problem.objective_scale,
+        links=problem.links,
+    )
