@@ -1,7 +1,6 @@
 """What the master knows of one function's Hessian, and when it pays to ask for the exact one."""
 
 import math
-import sys
 
 import numpy as np
 
@@ -11,6 +10,8 @@ from piag_core.optim.curvature.limited_memory import LimitedMemoryBfgs, steepest
 
 _CHEAP_HESSIAN = 8.0
 """A Hessian that costs no more gradients than this is asked for from the start."""
+_CREDIT = 2
+"""A function that has needed a Hessian needs the next, unless it costs this many times more."""
 _GOOD_FORECAST = 0.05
 _EXACT_FORECAST = 1e-9
 _FLAT = 1e-12
@@ -36,6 +37,8 @@ class Curvature:
         self.limited = LimitedMemoryBfgs(self._dimension, self._typical, self._caution)
         self.exact: ExactBlock | None = None
         self._since_hessian, self._forecast_error = 0, math.inf
+        self._credit = _CHEAP_HESSIAN
+        """The dearest first Hessian that is bought at once."""
 
     def moved(self, sources: Indices) -> "Curvature":
         """In other coordinates: each is the old one that `sources` names, or new if −1."""
@@ -45,9 +48,14 @@ class Curvature:
             s, y = np.where(sources < 0, 0.0, pair[:, sources]).astype(np.float64)
             if s @ y > 0:
                 moved._update(moved.limited, s, y, _STEEPEST)
-        # A function that has needed its Hessian will need the new one.
-        moved._since_hessian = self._since_hessian if self.exact is None else sys.maxsize
+        moved._since_hessian, moved._forecast_error = self._since_hessian, self._forecast_error
+        moved._credit = self._credit
         return moved
+
+    def begin_another_fit(self) -> None:
+        """Gradients that have finished their fits are no reason to buy a Hessian."""
+        if self.exact is None:
+            self._since_hessian = 0
 
     def has_earned(self, cost: float) -> bool:
         """Whether this many gradients are few, or as many have been spent since a Hessian."""
@@ -56,7 +64,7 @@ class Curvature:
     def wants_hessian(self, cost: float) -> bool:
         """Whether the next request should ask for a Hessian that costs this many gradients."""
         if self.exact is None:
-            return self.has_earned(cost)
+            return cost <= self._credit or self.has_earned(cost)
         # A good forecast only delays the next one: it says little about the flat directions.
         can_wait = self._forecast_error < _GOOD_FORECAST and cost > _CHEAP_HESSIAN
         patience = 1 if can_wait else 1 / _CHEAP_HESSIAN
@@ -75,6 +83,8 @@ class Curvature:
         before = self.exact
         self._since_hessian += 1
         if hessian is not None:
+            if before is None:
+                self._credit = max(self._credit, _CREDIT * (self._since_hessian - 1))
             coordinates = np.arange(len(point)) if block is None else block
             self.exact, self._since_hessian = ExactBlock(coordinates, hessian), 0
         if last is None:

@@ -5,6 +5,7 @@ penalty is smooth, and one linear solve does what thousands of gradient steps wo
 """
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,10 +13,13 @@ from piag_core.arrays import Matrix, Vector
 from piag_core.optim.curvature.spectral import Descent, spectral_descent
 from piag_core.optim.penalties.elastic_net import ElasticNet
 
+Solve: TypeAlias = Callable[[Matrix], Matrix]
+
 _WORTH_SCIPY = 100
 """Below this order, solving afresh each time is quicker than importing SciPy's Cholesky."""
 _SAFE_DAMPING = 1e-6
 _ROUNDS = 5
+_COLUMNS_AT_ONCE = 32
 _SMALL_GAIN = 0.01
 
 
@@ -84,19 +88,39 @@ def _newton_step(
     return moved, most
 
 
-def _factorised(hessian: Matrix) -> Callable[[Vector], Vector]:
+def _factorised(hessian: Matrix) -> Solve:
     if len(hessian) < _WORTH_SCIPY:
         return lambda right: np.linalg.solve(hessian, right).astype(np.float64, copy=False)
-    from scipy.linalg import cho_factor, cho_solve
+    from scipy.linalg import lapack
 
-    factor = cho_factor(hessian.T, lower=True, check_finite=False)
-    return lambda right: cho_solve(factor, right, check_finite=False)
+    factor, failed_at = lapack.dpotrf(hessian.T, lower=True, clean=False)
+    if failed_at:
+        raise np.linalg.LinAlgError
+    return lambda right: lapack.dpotrs(factor, right, lower=True)[0]
+
+
+class _InverseColumns:
+    """Columns of the inverse. Many at once cost little more than one."""
+
+    def __init__(self, solve: Solve) -> None:
+        self._solve = solve
+        self._known: dict[int, Vector] = {}
+
+    def get(self, index: int, room: Vector) -> Vector:
+        """`room` is each coordinate's way to its edge, which says whose turn comes next."""
+        if index not in self._known:
+            soon = np.argsort(room)[: max(_COLUMNS_AT_ONCE, len(self._known))]
+            wanted = [index, *(at for at in soon[room[soon] < 1].tolist() if at not in self._known)]
+            units = np.zeros((len(room), len(wanted)), order="F")
+            units[wanted, range(len(wanted))] = 1.0
+            self._known.update(zip(wanted, self._solve(units).T, strict=True))
+        return self._known[index]
 
 
 def _follow_edges(
     x: Vector,
     direction: Vector,
-    solve: Callable[[Vector], Vector],
+    solve: Solve,
     lower: Vector,
     upper: Vector,
     diagonal: Vector,
@@ -107,7 +131,7 @@ def _follow_edges(
     off. Pinning a coordinate is one step of a Cholesky factorisation of the inverse, which loses
     all precision if that is nearly singular. The flag says that it was not.
     """
-    factor = np.empty((len(x), len(x)))
+    factor, inverse = np.empty((len(x), len(x))), _InverseColumns(solve)
     pinned, trusted = np.zeros(len(x), bool), True
     for count in range(len(x)):
         edge = np.where(direction > 0, upper, lower)
@@ -118,7 +142,7 @@ def _follow_edges(
         if length == 1:
             break
         x[first], pinned[first] = edge[first], True
-        column = solve(np.eye(1, len(x), first)[0]) - factor[:count, first] @ factor[:count]
+        column = inverse.get(first, room) - factor[:count, first] @ factor[:count]
         trusted = trusted and 0 < column[first] * diagonal[first] < 1 / _SAFE_DAMPING
         if not column[first] > 0:
             break

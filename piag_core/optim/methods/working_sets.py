@@ -27,7 +27,8 @@ _NARROW_SHARE, _WIDE_SHARE = 0.25, 0.5
 _NEAR = 0.8
 """A column whose slope is this share of its l1 weight may well move, now or a few fits later."""
 _GROWTH, _LEAST_ADDED = 2, 100
-"""Of correlated columns, many want to move and few will. So a set only doubles its support."""
+"""If more columns want to move than can, a set only doubles its support. One that is this much
+larger than it need be is chosen anew."""
 _ROUGHLY = 0.1
 """Of the residual, for a set that leaves out some columns which want to move."""
 _ORDER_A_GRADIENT = 32
@@ -53,6 +54,8 @@ class WorkingSets(Method):
     ) -> Steps[Status]:
         status = None
         if self.suits(problem) and auditor.tol > 0:
+            for curvature in self._method.curvatures:
+                curvature.begin_another_fit()
             status = yield from self._in_rounds(problem, auditor, last_step, known)
             if auditor.best is not None:
                 problem, known = replace(problem, start=auditor.best.point), auditor.best
@@ -75,7 +78,7 @@ class WorkingSets(Method):
                     return status
                 current = auditor.best
                 continue
-            is_whole = np.count_nonzero(pulls > 1) == np.count_nonzero(pulls[columns] > 1)
+            is_whole = _covers(columns, pulls)
             point = yield from self._within(problem, columns, current, auditor, last_step, is_whole)
             if point is None:
                 return None
@@ -87,13 +90,15 @@ class WorkingSets(Method):
     def _choose(self, problem: Problem, pulls: Vector) -> Indices | None:
         """The working set, or None for all columns."""
         support, needed = int(np.isinf(pulls).sum()), int((pulls > 1).sum())
-        size = min(int((pulls >= _NEAR).sum()), _GROWTH * support + _LEAST_ADDED)
+        size = int((pulls >= _NEAR).sum())
+        if size > problem.max_support:
+            size = min(size, _GROWTH * support + _LEAST_ADDED)
         if (held := self._subspace) is None:
             if min(needed, problem.max_support) > _NARROW_SHARE * len(pulls):
                 return None
         elif size > _WIDE_SHARE * len(pulls):
             return None
-        elif np.count_nonzero(pulls[held.columns] > 1) == needed:
+        elif _covers(held.columns, pulls) and len(held.columns) <= _GROWTH * size + _LEAST_ADDED:
             return held.columns
         size = min(max(size, 1), len(pulls) - 1)
         return np.sort(np.argpartition(-pulls, size)[:size])
@@ -179,6 +184,11 @@ def _pulls(problem: Problem, audit: Audit) -> Vector:
     pulls[audit.point[:count] != 0] = np.inf
     by_column: Vector = pulls.reshape(-1, problem.column_width).max(axis=1)
     return by_column
+
+
+def _covers(columns: Indices, pulls: Vector) -> bool:
+    """Whether no other column wants to move."""
+    return bool(np.count_nonzero(pulls[columns] > 1) == np.count_nonzero(pulls > 1))
 
 
 def _narrowed(problem: Problem, subspace: Subspace, point: Vector) -> Problem:
