@@ -59,14 +59,15 @@ def command(model: Path, top: int | None, as_csv: bool, path_csv: bool, as_json:
 
 
 def path_table(fit: Fit) -> Table:
-    """A row for each l1 weight, with a mark on the model's own."""
+    """A row for each l1 weight, with a mark on the model's own and on any not certified."""
     records = path_records(fit)
     shown = [each for each in _PATH_COLUMNS if all(r[each[0]] is not None for r in records)]
     table = _table(*(Column(title, justify="right") for _, title, _ in shown), Column())
     for record in records:
         cells = [format(record[key], style) for key, _, style in shown]
         chosen = record["chosen"]
-        table.add_row(*cells, "chosen" if chosen else "", style="bold" if chosen else None)
+        marks = ["chosen"] * chosen + [record["status"]] * (record["status"] != "converged")
+        table.add_row(*cells, ", ".join(marks), style="bold" if chosen else None)
     return table
 
 

@@ -3,19 +3,20 @@
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-from piag_core.job.result import Coefficients, Draft, PathPoint, Snapshot
+from piag_core.job.result import Coefficients, Draft, PathPoint, Snapshot, Uncertified
 from piag_core.job.spec import JobSpec
 
 
 @dataclass
 class FinishedFits:
-    """The first fits of a schedule, every one of which meets the job's tolerance."""
+    """The first fits of a schedule, all of which but the `uncertified` meet the job's tolerance."""
 
     held_out: list[float] = field(default_factory=list)
     path: list[PathPoint] = field(default_factory=list)
     certified_to: float = 0.0
     drafts: dict[int, Coefficients] = field(default_factory=dict)
     """Where to start the fits to all rows that have yet to begin, by their place on the path."""
+    uncertified: list[Uncertified] = field(default_factory=list)
 
     @classmethod
     def resumed(cls, state: Snapshot, spec: JobSpec) -> Self:
@@ -25,6 +26,13 @@ class FinishedFits:
         folds_are_done = len(state.held_out_losses) == selection.cv * selection.length
         if folds_are_done and len(state.path) < len(state.l1_values):
             drafts[len(state.path)] = state.coefficients
+        if state.uncertified:
+            # This run may get further, so it goes back to the first of them.
+            drafts.update(enumerate(point.coefficients for point in state.path))
+            stage, held_out = state.uncertified[0].stage, state.held_out_losses
+            kept = state.path[: max(stage - len(held_out), 0)]
+            drafts = {index: start for index, start in drafts.items() if index >= len(kept)}
+            state = replace(state, held_out_losses=held_out[:stage], path=kept)
         if certified_to is None:
             outcomes = (state.outcome, *(point.outcome for point in state.path))
             certified_to = max(outcome.certificate.tol for outcome in outcomes)
@@ -49,4 +57,5 @@ class FinishedFits:
             path=tuple(self.path),
             certified_to=self.certified_to,
             drafts=tuple(Draft(*each) for each in self.drafts.items()),
+            uncertified=tuple(self.uncertified),
         )

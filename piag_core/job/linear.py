@@ -141,7 +141,7 @@ class LinearJob:
     def _conclude(self, state: Snapshot) -> Fit:
         """A path's answer is the point with the lowest held-out loss, or else its last."""
         fit = self._fit(state)
-        if not state.path or state.outcome.status != "converged":
+        if not state.path or len(state.path) < len(state.l1_values):
             return fit
         chosen = state.path[-1]
         if self.spec.selection.cv:
@@ -150,6 +150,8 @@ class LinearJob:
         outcome = replace(
             chosen.outcome, steps=whole.steps, passes=whole.passes, hessians=whole.hessians
         )
+        if state.uncertified:
+            outcome = _falling_short(outcome, state, self.spec.selection.cv)
         fit = replace(fit, coefficients=chosen.coefficients, outcome=outcome, l1=chosen.l1)
         return replace(fit, warnings=self._all_warnings(chosen.l1, outcome))
 
@@ -170,3 +172,16 @@ class LinearJob:
             path=state.path,
             warnings=self._all_warnings(l1, state.outcome),
         )
+
+
+def _falling_short(chosen: Outcome, state: Snapshot, folds: int) -> Outcome:
+    """A job has converged only if all its fits have, since each bears on the path or the choice."""
+    first, length = state.uncertified[0], len(state.l1_values)
+    round_, index = divmod(first.stage, length)
+    place = f"l1 = {state.l1_values[index]:g}" + (
+        f" in fold {round_ + 1}" if round_ < folds else ""
+    )
+    count = f"{len(state.uncertified)} of the {length * (folds + 1)} fits"
+    own = " The model's own fit has one." if chosen.status == "converged" else ""
+    message = f"{count} ended without a certificate, the first at {place}: {first.message}{own}"
+    return replace(chosen, status=first.status, message=message)

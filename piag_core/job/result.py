@@ -7,7 +7,7 @@ import numpy as np
 from piag_core.arrays import Indices, Matrix, Vector
 from piag_core.data.schema import Schema
 from piag_core.job.spec import JobSpec
-from piag_core.optim.outcome import Outcome
+from piag_core.optim.outcome import Outcome, Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +70,16 @@ class Draft:
     coefficients: Coefficients
 
 
+@dataclass(frozen=True)
+class Uncertified:
+    """A fit of a path or of a fold that has ended without a certificate."""
+
+    stage: int
+    """Its place among all the job's fits, the folds' first."""
+    status: Status
+    message: str
+
+
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """Enough to continue a job. Gradients and curvature are left out: a few passes restore them."""
@@ -86,3 +96,5 @@ class Snapshot:
     certified_to: float | None = None
     """The loosest tolerance of the finished fits. None if the first release certified them."""
     drafts: tuple[Draft, ...] = ()
+    uncertified: tuple[Uncertified, ...] = ()
+    """Those of the finished fits that did not converge."""

@@ -6,7 +6,7 @@ from piag_core.arrays import Vector
 from piag_core.job.finished_fits import FinishedFits
 from piag_core.job.formulation import Formulation
 from piag_core.job.penalty_grid import NULL_FIT_TOL, ZEROES_EVERYTHING, l1_grid
-from piag_core.job.result import PathPoint, Snapshot
+from piag_core.job.result import PathPoint, Snapshot, Uncertified
 from piag_core.job.spec import JobSpec
 from piag_core.optim.exchange import Request, Steps
 from piag_core.optim.outcome import Outcome
@@ -15,7 +15,7 @@ from piag_core.optim.solver import Solution, Solver
 
 
 class Schedule:
-    """Runs the fits that a snapshot has not finished. The first that fails to converge ends it."""
+    """Runs the fits that a snapshot has not finished. One that does not converge ends no path."""
 
     def __init__(
         self,
@@ -71,8 +71,10 @@ class Schedule:
             before = replace(progress)
             solution = yield from self._fit(self._l1_values[index], point, fold)
             self._latest = self._state(solution)
-            if solution.outcome.status != "converged":
+            if (outcome := solution.outcome).status == "diverged":
                 return self._latest
+            if outcome.status != "converged":
+                finished.uncertified.append(Uncertified(stage, outcome.status, outcome.message))
             point = solution.audit.point
             if fold is None:
                 finished.path.append(self._path_point(index, self._latest, before))

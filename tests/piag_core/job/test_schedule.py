@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from piag.simulator import Fault, FixedLatency, simulate
+from piag.simulator.network import Clock, Network
+from piag_core.coordination.coordinator import Coordinator
 from piag_core.errors import InputError
 from piag_core.job.linear import LinearJob
 from piag_core.optim.exchange import Dispatcher
@@ -69,10 +71,34 @@ def test_a_class_of_two_rows_survives_five_folds_and_one_of_a_single_row_is_refu
         fit(x[1:], y[1:], **options)
 
 
-def test_a_path_stops_at_a_fit_that_does_not_converge():
-    result = fit(*sample(), path=5, max_steps=1)
+def test_a_path_goes_on_past_a_fit_that_does_not_converge_and_says_so():
+    x, y = sample()
+    result = fit(x, y, l1_values=(10.0, 1e-2, 1e-2, 1e-2, 1e-2), max_steps=2, split=1)
+    statuses = [point.outcome.status for point in result.path]
+    assert (statuses[0], statuses[1], statuses[-1]) == ("converged", "max_steps", "converged")
     assert result.outcome.status == "max_steps"
-    assert len(result.path) < 5
+    assert f"{statuses.count('max_steps')} of the 5 fits" in result.outcome.message
+    assert "the first at l1 = 0.01:" in result.outcome.message
+
+
+@pytest.mark.parametrize("cv", [0, 3])
+def test_a_resumed_job_goes_back_to_the_fits_that_had_no_certificate(cv):
+    x, y = sample()
+    options = {"l1_values": (10.0, 1e-2, 1e-3), "cv": cv, "method": "lbfgs"}
+
+    def run(resume=None, **more):
+        job = LinearJob(spec_of(**options, **more))
+        network = Network(job, shards_of(x, y), FixedLatency(), clock := Clock(), ())
+        return Coordinator(job, network, clock).run(resume=resume), job.snapshot()
+
+    short, state = run(max_steps=2)
+    assert (short.outcome.status, len(short.path)) == ("max_steps", 3)
+    (resumed, _), (fresh, _) = run(state), run()
+    assert resumed.outcome.status == "converged"
+    for ours, theirs in zip(resumed.path, fresh.path, strict=True):
+        assert ours.outcome.status == "converged"
+        assert ours.outcome.objective == pytest.approx(theirs.outcome.objective, rel=1e-6)
+        assert ours.held_out_losses == pytest.approx(theirs.held_out_losses, rel=1e-3)
 
 
 @pytest.mark.parametrize(
