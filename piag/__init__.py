@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from piag.estimators.classifiers import LinearSVC as LinearSVC
     from piag.estimators.classifiers import LogisticRegression as LogisticRegression
     from piag.estimators.classifiers import LogisticRegressionCV as LogisticRegressionCV
+    from piag.estimators.path import fit_path as fit_path
     from piag.estimators.regressors import ElasticNet as ElasticNet
     from piag.estimators.regressors import ElasticNetCV as ElasticNetCV
     from piag.estimators.regressors import HuberRegressor as HuberRegressor
@@ -32,6 +33,7 @@ _HOMES = {
     "ElasticNetCV": "piag.estimators.regressors",
     "HuberRegressor": "piag.estimators.regressors",
     "PoissonRegressor": "piag.estimators.regressors",
+    "fit_path": "piag.estimators.path",
     "minimize": "piag.minimization",
     "connect": "piag.remote.connection",
     "CustomProblem": "piag_core.custom",

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -233,6 +233,13 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
     def _start(self) -> Fit | None:
         return None
 
+    def _coef_path(self) -> NDArray[np.float64]:
+        fit = self.model_.fit
+        path = np.zeros((len(fit.path), fit.schema.n_outputs, fit.schema.n_features))
+        for matrix, point in zip(path, fit.path, strict=True):
+            matrix[:, point.coefficients.features] = point.coefficients.values.T
+        return path.reshape(-1, *self.coef_.shape)
+
     def _named(self, fit: Fit, label: object) -> Fit:
         """`fit` with a data frame's column names, where the job saw only positions."""
         if not hasattr(self, "feature_names_in_"):
@@ -263,10 +270,13 @@ class FixedPenalty(LinearEstimator):
     l1: float = 0.0
     warm_start: bool = False
 
+    _selection = cast(dict[str, Any] | None, None)
+    """The path that `fit_path` has it follow."""
+
     def _options(self) -> dict[str, Any]:
         options = super()._options()
         options["penalty"]["l1"] = self.l1
-        return options
+        return options | {"selection": self._selection or {}}
 
     def _start(self) -> Fit | None:
         return getattr(self, "_last_fit", None) if self.warm_start else None

@@ -11,7 +11,7 @@ from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 
 from piag.estimators.base import LinearEstimator
-from piag.estimators.parameters import with_parameters
+from piag.estimators.parameters import path_selection, with_parameters
 from piag.estimators.shards import Sample
 from piag.remote.rows import RemoteRows
 from piag_core.arrays import Indices, Matrix, Vector
@@ -54,9 +54,7 @@ class CrossValidated(LinearEstimator):
     @property
     def coef_path_(self) -> NDArray[np.float64]:
         """A `coef_`, fitted to all rows, for each of `l1_values_`."""
-        fit = self.model_.fit
-        matrices = [point.coefficients.dense(fit.schema.n_features) for point in fit.path]
-        return np.reshape(matrices, (-1, *self.coef_.shape))
+        return self._coef_path()
 
     def _sample(
         self, X: Any, y: ArrayLike | None, weights: ArrayLike | None, offsets: ArrayLike | None
@@ -74,10 +72,7 @@ class CrossValidated(LinearEstimator):
         return super()._fit_remotely(rows)
 
     def _options(self) -> dict[str, Any]:
-        path = "path" if isinstance(self.l1_values, Integral) else "l1_values"
-        if not np.size(self.l1_values) or (path == "path" and not self.l1_values):
-            raise InputError("l1_values must be a count above 0, or hold at least one weight")
-        selection = {path: self.l1_values, "path_ratio": self.path_ratio, "cv": self._n_folds}
+        selection = path_selection(self.l1_values, self.path_ratio) | {"cv": self._n_folds}
         return super()._options() | {"selection": selection}
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, is_dataclass
 from inspect import cleandoc
+from numbers import Integral
 from typing import Any, TypeVar, dataclass_transform
 
 import msgspec
@@ -42,6 +43,14 @@ def job_spec(options: Mapping[str, Any]) -> JobSpec:
         cause, _, place = str(error).partition(" - at `$")
         name = re.findall(r"\w+(?=[`\[])", place)[0]
         raise InputError(f"invalid {_RENAMED.get(name, name)}: {cause}") from None
+
+
+def path_selection(l1_values: Any, path_ratio: float) -> dict[str, Any]:
+    """The fields of `SelectionOptions`, for a count of weights or a list of them."""
+    path = "path" if isinstance(l1_values, Integral) else "l1_values"
+    if not np.size(l1_values) or (path == "path" and not l1_values):
+        raise InputError("l1_values must be a count above 0, or hold at least one weight")
+    return {path: l1_values, "path_ratio": path_ratio}
 
 
 def without_flags(message: str) -> str:
