@@ -17,6 +17,8 @@ MAX_EXPANSION = 500
 FREE_EXPANSION_BYTES = 256 * 2**20
 MAX_HESSIAN_ORDER = 2048
 """Coefficients up to which a shard may be asked for its exact Hessian."""
+MAX_PRODUCT_NUMBERS = 2**24
+"""In the directions of one request, and so in their products: 128 MiB."""
 MAX_BLOCK_ORDER = 1024
 """With more coefficients, the largest working set on which the master asks for it."""
 MAX_FACTORISED_ORDER = 300

@@ -17,6 +17,7 @@ from piag_core.optim.methods.lbfgs import Lbfgs
 from piag_core.optim.methods.piag import Piag
 from piag_core.optim.methods.quasi_newton import QuasiNewton
 from piag_core.optim.methods.secant import Secant
+from piag_core.optim.methods.smooth import SmoothLbfgs
 from piag_core.optim.methods.working_sets import WorkingSets
 from piag_core.optim.options import SolverOptions
 from piag_core.optim.outcome import Outcome, Status
@@ -149,12 +150,19 @@ class Solver:
 
     def _begin(self, problem: Problem, tol: float, method: Method | None = None) -> Attempt:
         options = self._options
-        if method is None:
-            method = METHODS[self._choose(problem)](options, self._progress)
-            if isinstance(method, QuasiNewton) and problem.column_width:
-                method = WorkingSets(method)
+        method = method or self._method_for(problem)
         self._attempt = Attempt(problem, method, tol, options.hessians or options.method != "lbfgs")
         return self._attempt
+
+    def _method_for(self, problem: Problem) -> Method:
+        """The chosen method, in the form that suits a wide model."""
+        method = METHODS[self._choose(problem)](self._options, self._progress)
+        if not isinstance(method, QuasiNewton):
+            return method
+        if SmoothLbfgs.suits(problem):
+            opening = None if isinstance(method, Lbfgs) else method
+            return SmoothLbfgs(self._options, self._progress, opening)
+        return WorkingSets(method) if problem.column_width else method
 
     def _choose(self, problem: Problem) -> str:
         if self._options.method != "auto":

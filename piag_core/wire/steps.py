@@ -85,7 +85,10 @@ def _read_query(
     if message.HasField("directions"):
         require(profile.forms_products, "this shard forms no products")
         count = message.directions.length // max(dimension, 1)
-        require(max(count, dimension) <= limits.MAX_HESSIAN_ORDER, "there are too many directions")
+        is_few = (
+            count <= limits.MAX_HESSIAN_ORDER and count * dimension <= limits.MAX_PRODUCT_NUMBERS
+        )
+        require(is_few, "there are too many directions")
         return Products(_read_rows(message.directions, (count, dimension), "the directions"))
     if message.HasField("score"):
         return read_score(message.score, plan.schema)

@@ -28,7 +28,7 @@ class DenseFeatures:
         fitting = _BLOCK_BYTES // max(1, n_columns * matrix.itemsize) if by_rows else MAX_BLOCK_ROWS
         self.block_rows = min(max(4, fitting // 4 * 4), MAX_BLOCK_ROWS)
         self.sweep_cost = matrix.size + ROW_COST * self.n_rows
-        self.n_bytes = matrix.size * matrix.itemsize
+        self.n_entries, self.n_bytes = matrix.size, matrix.size * matrix.itemsize
 
     def gram_cost(self, n_columns: int) -> float:
         return cost_by_blocks(self.n_rows, n_columns)

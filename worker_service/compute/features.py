@@ -28,6 +28,7 @@ class Features(Protocol):
     block_rows: int
     """How many rows a kernel takes at a time."""
     sweep_cost: float
+    n_entries: int
     n_bytes: int
 
     def gram_cost(self, n_columns: int) -> float:

@@ -24,7 +24,9 @@ def sweep_products(features: Features, terms: Terms, sweep: Sweep, directions: M
     shape = count, n_columns + 1, n_outputs
     table = padded.reshape(shape).swapaxes(0, 1).reshape(n_columns + 1, count * n_outputs)
     products = np.zeros_like(table)
-    step = max(1, _ENTRIES_AT_ONCE // max(n_columns, count * n_outputs, 1))
+    # Each block adds to all the products, so a block may be as large as they are.
+    row_entries = max(features.n_entries // max(features.n_rows, 1), count * n_outputs, 1)
+    step = max(1, max(_ENTRIES_AT_ONCE, table.size) // row_entries)
     for start in range(sweep.first, sweep.last, step):
         stop = min(start + step, sweep.last)
         rows, weights = features.rows(start, stop), terms.weights[start:stop]
