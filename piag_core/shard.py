@@ -109,6 +109,8 @@ class Profile:
     """The plan's, repeated: a worker of the first release skips them without a word."""
     narrows: bool = False
     """Whether the shard answers a request that has `columns`."""
+    fold_means: Vector | None = None
+    """`mean` for the rows of each fold in turn, if the loss is a `softmax` with intercepts."""
 
 
 def listed_parameters(loss: Loss) -> tuple[LossParameter, ...]:

@@ -32,6 +32,8 @@ class Loss(ABC):
     probabilistic: ClassVar[bool] = False
     """Whether the scores are log odds."""
     cancels_offsets: ClassVar[bool] = False
+    softmax: ClassVar[bool] = False
+    """Whether it is exactly log Σ_c exp(z_c) − z_y. Certificates rely on that."""
     deviance: ClassVar[str | None] = None
     """One of `metrics`, if a regression's score is not R² but the explained share of that."""
 

@@ -14,6 +14,7 @@ class Multinomial(Loss):
     separated_below = np.log(2)
     probabilistic = True
     cancels_offsets = True
+    softmax = True
 
     @staticmethod
     def kernel(

@@ -128,6 +128,9 @@ def read_profile(message: shard_pb2.Profile, plan: Plan) -> Profile:
         if message.HasField(name):
             entries = len(columns) * schema.n_outputs
             arrays[name] = read_indices(getattr(message, name), entries, "the harmless directions")
+    if message.HasField("fold_means"):
+        entries = plan.folds * len(columns)
+        arrays["fold_means"] = read_vector(message.fold_means, entries, "the folds' column means")
     profile = read_record(message, Profile, arrays)
     require(
         profile.loss_parameters == plan.loss_parameters,

@@ -9,12 +9,15 @@ from piag_core.shard import Plan, Profile
 from worker_service.compute.directions import harmless_directions
 from worker_service.compute.features import Features
 from worker_service.compute.hessian import hessian_cost
+from worker_service.compute.jit import read_only
 from worker_service.compute.lipschitz import lipschitz_constant
 from worker_service.compute.memo import Memo
 from worker_service.compute.sweep import Terms
 from worker_service.compute.terms import class_positions, weighting
 
 _ROUNDING = 4 * np.finfo(np.float64).eps
+_MAX_FOLD_MEANS = 2**24
+"""Folds times columns. More would burden the profile, and a certificate can do without them."""
 
 
 def build_profile(
@@ -65,6 +68,7 @@ def build_profile(
         may_rise=rise,
         may_fall=fall,
         loss_parameters=plan.loss_parameters,
+        fold_means=None if folds is None else _fold_means(features, terms, folds, plan),
     )
 
 
@@ -77,6 +81,20 @@ def _column_moments(features: Features, terms: Terms, plan: Plan) -> tuple[Vecto
     # Normalising the rows leaves rounding noise in a column that should come out constant.
     variance[variance <= (_ROUNDING * mean) ** 2] = 0
     return mean, variance
+
+
+def _fold_means(
+    features: Features, terms: Terms, folds: NDArray[np.int32], plan: Plan
+) -> Vector | None:
+    is_wanted = plan.intercept and plan.loss_function.softmax
+    if not is_wanted or plan.folds * len(features.columns) > _MAX_FOLD_MEANS:
+        return None
+    means = np.zeros((plan.folds, len(features.columns)))
+    for fold in range(plan.folds):
+        weights = terms.weights * (folds == fold)
+        if weights.any():
+            means[fold] = features.moments(terms._replace(weights=read_only(weights)))[0]
+    return means.ravel()
 
 
 def _target_sums(terms: Terms, plan: Plan) -> Vector:

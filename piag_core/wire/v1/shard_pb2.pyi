@@ -580,6 +580,7 @@ class Profile(_message.Message):
     DIGESTS_FIELD_NUMBER: _builtins.int
     LOSS_PARAMETERS_FIELD_NUMBER: _builtins.int
     NARROWS_FIELD_NUMBER: _builtins.int
+    FOLD_MEANS_FIELD_NUMBER: _builtins.int
     weight: _builtins.float
     """The sum of the row weights."""
     offset_mean: _builtins.float
@@ -636,6 +637,12 @@ class Profile(_message.Message):
     def loss_parameters(self) -> _containers.RepeatedCompositeFieldContainer[Global___LossParameter]:
         """The Plan's, repeated. The master refuses a worker that has skipped them."""
 
+    @_builtins.property
+    def fold_means(self) -> _array_pb2.Vector:
+        """`mean` for the rows of each fold in turn. It makes the certificate of a
+        multinomial fit with intercepts cheap, and may be absent.
+        """
+
     def __init__(
         self,
         *,
@@ -656,10 +663,11 @@ class Profile(_message.Message):
         digests: _abc.Iterable[Global___Digest] | None = ...,
         loss_parameters: _abc.Iterable[Global___LossParameter] | None = ...,
         narrows: _builtins.bool = ...,
+        fold_means: _array_pb2.Vector | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "target_mean", b"target_mean", "variance", b"variance"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "fold_means", b"fold_means", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "target_mean", b"target_mean", "variance", b"variance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "digests", b"digests", "fold_weights", b"fold_weights", "forms_products", b"forms_products", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "loss_parameters", b"loss_parameters", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "min_weight", b"min_weight", "narrows", b"narrows", "offset_mean", b"offset_mean", "offset_size", b"offset_size", "target_mean", b"target_mean", "variance", b"variance", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "digests", b"digests", "fold_means", b"fold_means", "fold_weights", b"fold_weights", "forms_products", b"forms_products", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "loss_parameters", b"loss_parameters", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "min_weight", b"min_weight", "narrows", b"narrows", "offset_mean", b"offset_mean", "offset_size", b"offset_size", "target_mean", b"target_mean", "variance", b"variance", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__hessian_cost: _TypeAlias = _typing.Literal["hessian_cost"]  # noqa: Y015
     _WhichOneofArgType__hessian_cost: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost"]  # noqa: Y015

@@ -108,6 +108,8 @@ def test_a_profile_arrives_whole():
         (PROFILE, {"target_mean": np.array([math.nan])}),
         (PROFILE, {"offset_mean": math.inf}),
         (PROFILE, {"fold_weights": ()}),
+        (PROFILE, {"fold_means": np.zeros(2)}),
+        (PROFILE, {"fold_means": np.full(4, math.inf)}),
         (PROFILE, {"lipschitz": math.nan}),
     ],
 )
@@ -126,6 +128,11 @@ def test_what_no_correct_peer_sends_is_refused(value, changes):
 def test_a_worker_names_the_loss_or_the_parameter_that_it_lacks(changes, cause):
     with pytest.raises(ProtocolError, match=cause):
         received(replace(PLAN, **changes))
+
+
+def test_the_means_of_the_folds_arrive_or_stay_absent():
+    assert received(replace(PROFILE, fold_means=np.arange(4.0))).fold_means.tolist() == [0, 1, 2, 3]
+    assert received(PROFILE).fold_means is None
 
 
 def test_a_worker_that_skips_a_parameter_is_refused():
