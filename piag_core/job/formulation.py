@@ -9,6 +9,7 @@ import numpy as np
 
 from piag_core.arrays import Indices, Vector
 from piag_core.errors import InputError
+from piag_core.job.mean_rows import mean_row
 from piag_core.job.moments import Moments, pool
 from piag_core.job.result import Coefficients
 from piag_core.job.spec import JobSpec
@@ -76,6 +77,7 @@ class Formulation:
             self.layout, moments.positions, scale, centre, self._penalty.free()
         )
         self._roundoff = self._roundoff_of(rows)
+        self._mean_row = partial(mean_row, profiles, moments, centre=centre, scale=scale)
 
     def cold_start(self) -> Vector:
         """Zero coefficients, with the intercepts that suit them."""
@@ -124,6 +126,7 @@ class Formulation:
             links=self._links,
             column_width=self._column_width(),
             max_support=math.inf if self._spec.penalty.l2 else self._roundoff.rows * outputs,
+            mean_row=self._mean_row(fold) if self.layout.intercept and self._loss.softmax else None,
         )
 
     def coefficients(self, point: Vector) -> Coefficients:

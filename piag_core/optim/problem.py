@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from piag_core.arrays import Indices, Vector
 from piag_core.optim.distances import Distance, Euclidean
 from piag_core.optim.links import FREE_LINKS, Links
+from piag_core.optim.mean_row import MeanRow
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.roundoff import Roundoff
 
@@ -56,6 +57,10 @@ class Problem:
     """The coordinates of each column, if the shards can evaluate some columns alone."""
     max_support: float = math.inf
     """Some optimum has at most this many columns that are not zero."""
+    mean_row: MeanRow | None = None
+    """If f is a cross-entropy with an intercept for each class. Certificates rely on it."""
+    origin_gradient: Vector | None = None
+    """f's, at the `origin`, where a fit that starts elsewhere has a `mean_row`."""
 
     @property
     def n_shards(self) -> int:

@@ -24,11 +24,14 @@ def survey(
     problem: Problem, progress: Progress, wants_ceiling: bool
 ) -> Steps[tuple[Problem, float]]:
     """The problem with its scale, which no such start may set; and the objective to beat."""
-    if problem.roundoff is None or not (wants_ceiling or _is_forced(problem)):
+    wants_gradient = problem.mean_row is not None and problem.cold_start is not None
+    if problem.roundoff is None or not (wants_ceiling or wants_gradient or _is_forced(problem)):
         return problem, math.inf
     cold = yield from look_at(problem, progress, problem.origin)
     if math.isfinite(cold.loss):
         problem = replace(problem, objective_scale=max(cold.loss, 1e-300))
+        if problem.mean_row is not None:
+            problem = replace(problem, origin_gradient=cold.gradient)
     if not wants_ceiling:
         return problem, math.inf
     if _is_forced(problem):
