@@ -8,6 +8,7 @@ import numpy as np
 
 from piag_core.arrays import Vector
 from piag_core.optim.certificates.audit import Audit, OpenAudit
+from piag_core.optim.certificates.levelling import MAX_PROBES, Levelling
 from piag_core.optim.certificates.lower_bound import LowerBound
 from piag_core.optim.certificates.probes import Probes
 from piag_core.optim.certificates.residual import (
@@ -63,6 +64,7 @@ class Auditor:
         n_free = len(self._bound.free)
         self._probes_help = self._bound.uses_cuts and n_free > 0
         self._probes = Probes(self._bound.free, problem.metric)
+        self._levelling: Levelling | None = None
         # Cuts take a tiny slope for none, which is unsafe if columns are nearly dependent.
         self._doubts_cuts = finish == "newton" and n_free > problem.n_intercepts
         is_final = problem.roundoff is not None and finish is None
@@ -70,7 +72,9 @@ class Auditor:
         self._finish_follows, self._finish_leads = finish is not None, False
         self._zero = Zero(problem)
         self._separated_below = problem.separated_below or -math.inf
-        self._stagnation = Stagnation(patience, progress, 3 * n_free * self._probes_help)
+        series = n_free if self._bound.can_mix_cuts else MAX_PROBES
+        self._stagnation = Stagnation(patience, progress, 3 * series * self._probes_help)
+        self._latest: Audit | None = None
         self._open_gap = math.inf
         """The latest audit's gap, were its free coordinates optimal, and `_open_residual` its."""
         self._open_residual = 0.0
@@ -79,6 +83,9 @@ class Auditor:
         """Reuse the evidence of the fit before, which had the same f and another penalty."""
         self._bound.inherit(earlier._bound)
         self._probes.follow(earlier._probes)
+        if self._bound.planes and earlier._levelling:
+            self._levelling = Levelling(self._bound.planes, self.tol)
+            self._levelling.follow(earlier._levelling)
         self._doubts_cuts = self._doubts_cuts and earlier._doubts_cuts
 
     def open(self, point: Vector) -> OpenAudit:
@@ -88,7 +95,7 @@ class Auditor:
     def open_probe(self) -> OpenAudit | None:
         """Begin a probe, if that is the quickest way to a certificate."""
         wanted = self._probes_help and self._open_gap <= self.tol / 2
-        point = self._probes.propose(self.best) if wanted and self.best else None
+        point = self._propose(self.best) if wanted and self.best else None
         if point is None:
             return None
         return OpenAudit(point, self._progress.steps, self._problem.n_shards, probe=True)
@@ -123,10 +130,14 @@ class Auditor:
             self._zero.start_from(audit)
         if self.best is None or audit.improves_on(self.best):
             self.best = audit
-        own = self._bound.add(audit)
+        self._latest, own = audit, self._bound.add(audit)
+        if self._levelling is None and self._bound.planes:
+            self._levelling = Levelling(self._bound.planes, self.tol)
         open_gap = self._zero.relative_gap(audit, own) if self.has_gap else self._gap(audit)
         self._tighten(self.best, open_gap)
-        if probe:
+        if probe and self._levelling and not self._mixes_cuts:
+            self._levelling.learn(audit, self.best, self._zero.relative_gap(self.best, own))
+        elif probe:
             self._probes.learn(audit)
         else:
             self._open_gap, self._open_residual = open_gap, audit.residual
@@ -209,9 +220,24 @@ class Auditor:
             return Certificate("residual", finite_gap, self.tol)
         return Certificate("duality_gap", finite_gap, self.tol, self._bound.value)
 
+    @property
+    def _mixes_cuts(self) -> bool:
+        """Blind planes are far cheaper, where they are known and for as long as they serve."""
+        return self._bound.can_mix_cuts and (not self._levelling or self._levelling.has_failed)
+
+    def _propose(self, best: Audit) -> Vector | None:
+        point = self._levelling.propose(best) if self._levelling and not self._mixes_cuts else None
+        return self._probes.propose(best) if self._mixes_cuts else point
+
     def _tighten(self, best: Audit, open_gap: float) -> None:
-        near_the_end = min(self._open_gap, open_gap) <= self.tol
-        self._bound.tighten(best, thoroughly=near_the_end or self._progress.steps % 10 == 9)
+        assert self._latest is not None
+        bound, near_the_end = self._bound, min(self._open_gap, open_gap) <= self.tol
+        is_due = near_the_end or self._progress.steps % 10 == 9
+        if is_due:
+            bound.mix_planes(self._latest)
+        if self._mixes_cuts and (is_due or len(bound.free) <= 1):
+            bound.mix_cuts(best)
+        bound.check(best)
 
     def _gap(self, audit: Audit) -> float:
         if self.has_gap or self._zero.is_reached(audit):
