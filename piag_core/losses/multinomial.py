@@ -31,19 +31,31 @@ class Multinomial(Loss):
         for k in range(n_classes):
             for row in range(n_rows):
                 curvatures[k, row] = exp(scores[k, row] - largest[row])
+        # Loops along the rows are the fast ones. Two classes' spent scores serve as their scratch.
+        own, others = scores[0], scores[1]
         for row in range(n_rows):
             label = int(targets[row])
+            values[row] = largest[row] - scores[label, row]
             # The other classes are summed apart, so that a well-fitted row keeps its small loss.
-            others = 0.0
-            for k in range(n_classes):
-                others += 0.0 if k == label else curvatures[k, row]
-            own = curvatures[label, row]
-            values[row] = (largest[row] - scores[label, row]) + log1p(others + (own - 1.0))
-            share = 1.0 / (own + others)
-            for k in range(n_classes):
-                curvatures[k, row] *= share
+            own[row], others[row], curvatures[label, row] = curvatures[label, row], 0.0, 0.0
+        for k in range(n_classes):
+            for row in range(n_rows):
+                others[row] += curvatures[k, row]
+        share = own
+        for row in range(n_rows):
+            curvatures[int(targets[row]), row] = own[row]
+            values[row] += log1p(others[row] + (own[row] - 1.0))
+            share[row] = 1.0 / (own[row] + others[row])
+        for k in range(n_classes):
+            for row in range(n_rows):
+                curvatures[k, row] *= share[row]
+        for k in range(2, n_classes):
+            for row in range(n_rows):
                 scores[k, row] = curvatures[k, row]
-            scores[label, row] = -others * share
+        for row in range(n_rows):
+            slope = -others[row] * share[row]
+            scores[0, row], scores[1, row] = curvatures[0, row], curvatures[1, row]
+            scores[int(targets[row]), row] = slope
 
     def start(self, target_mean: Vector) -> Vector:
         scores = floored_log(target_mean)
