@@ -4,13 +4,25 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from piag_core.arrays import Indices, Matrix, Vector
-from worker_service.compute.dense_kernels import Floats, Lines, multiply_dense, sweep_dense
+from worker_service.compute.dense_kernels import (
+    Floats,
+    Lines,
+    differentiate_rows,
+    multiply_dense,
+    sweep_dense,
+)
 from worker_service.compute.features import MAX_BLOCK_ROWS, ROW_COST, cost_by_blocks, gram_by_blocks
 from worker_service.compute.jit import read_only
 from worker_service.compute.sweep import Sweep, Terms
 
 _BLOCK_BYTES = 2**16
 _TILE_ENTRIES = 2**15
+_OUTPUTS_FOR_BLAS = 4
+"""From here a matrix product, which loads each entry once for all outputs, is the faster."""
+_BLAS_BYTES = 2**19
+"""Of the rows that stay in the cache from the first product to the second."""
+_LEAST_BLAS_ROWS = 64
+"""With fewer, adding up the gradients would take longer than forming them."""
 
 
 class DenseFeatures:
@@ -38,8 +50,20 @@ class DenseFeatures:
 
     def sweep(self, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix) -> None:
         by_output = np.zeros(gradient.T.shape)
-        sweep_dense(self._lines, terms, sweep, point.T.copy(), by_output)
+        if point.shape[1] < _OUTPUTS_FOR_BLAS:
+            sweep_dense(self._lines, terms, sweep, point.T.copy(), by_output)
+        else:
+            self._sweep_by_blas(terms, sweep, point.T.copy(), by_output)
         gradient[:] = by_output.T
+
+    def _sweep_by_blas(self, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix) -> None:
+        fitting = max(_BLAS_BYTES // (8 * max(point.shape[1], len(point))), _LEAST_BLAS_ROWS)
+        step = -(-fitting // sweep.block_rows) * sweep.block_rows
+        for start in range(sweep.first, sweep.last, step):
+            rows = self.rows(start, min(start + step, sweep.last))
+            products = point @ rows.T
+            differentiate_rows(terms, sweep, start, products)
+            gradient += products @ rows
 
     def gram(self, first: int, factors: Vector, constants: Vector, keep: Indices | None) -> Matrix:
         def fill(block: Matrix, start: int, stop: int) -> None:

@@ -49,6 +49,20 @@ def sweep_dense(lines: Lines, terms: Terms, sweep: Sweep, point: Matrix, gradien
 
 
 @kernel
+def differentiate_rows(terms: Terms, sweep: Sweep, first: int, products: Matrix) -> None:
+    """As `differentiate`, in place, for the products by output of some whole blocks of rows."""
+    for start in range(0, products.shape[1], sweep.block_rows):
+        count = min(sweep.block_rows, products.shape[1] - start)
+        for output in range(len(products)):
+            for row in range(count):
+                sweep.scores[output, row] = products[output, start + row]
+        differentiate(terms, sweep, first + start, first + start + count)
+        for output in range(len(products)):
+            for row in range(count):
+                products[output, start + row] = sweep.scores[output, row]
+
+
+@kernel
 def multiply_dense(lines: Lines, point: Matrix, products: Matrix, squares: Vector) -> None:
     """Fill in the results of `Features.multiply`."""
     between_rows, between_columns = (lines.stride, 1) if lines.are_rows else (1, lines.stride)

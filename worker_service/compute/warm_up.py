@@ -45,8 +45,9 @@ def _sparse(n_rows: int, row_length: int, index_type: Any, value_type: Any) -> S
 def _exercise(features: SparseRows | NDArray[Any]) -> None:
     n_rows, width = features.shape
     one_output = Plan(Schema("indexed", "real", width), "squared", normalize_rows=True)
-    two_outputs = Plan(Schema("indexed", "classes", width, classes=(0.0, 1.0)), "multinomial")
-    for plan in (one_output, two_outputs):
+    classes = tuple(map(float, range(4)))
+    many_outputs = Plan(Schema("indexed", "classes", width, classes=classes), "multinomial")
+    for plan in (one_output, many_outputs):
         dataset = Dataset(deepcopy(features), np.zeros(n_rows))
         arranged = ArrangedRows.of(dataset, plan.schema.n_outputs)
         arranged.features.multiply(np.zeros((width, 1)))
