@@ -8,6 +8,7 @@ import numpy as np
 from piag_core.arrays import Indices, Mask, Vector
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.outline import Outline
+from piag_core.optim.roundoff import EPSILON
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,15 @@ class ElasticNet(Penalty):
     def conjugate(self, v: Vector) -> tuple[float, float] | None:
         if not self._has_gap:
             return None
-        theta = 1.0
-        if len(linear := self._linear):
+        theta, linear = 1.0, self._linear
+        if len(linear) and not self.boxed:
+            steepest = float(np.max(np.abs(v) * self._inverse_l1))
+            # The product is rounded, and must not leave a slope beyond its l1 weight.
+            theta = 1.0 if steepest < 1 else (1 - 4 * EPSILON) / steepest
+            if not self._has_ridge:
+                return theta, 0.0
+            v = theta * v
+        elif len(linear):
             # Without an l2 term, h* is finite only while l1 or a bound holds the slope back.
             slope = v[linear]
             unbounded = np.isinf(np.where(slope > 0, self.upper[linear], self.lower[linear]))
@@ -65,7 +73,7 @@ class ElasticNet(Penalty):
         return theta, float(v @ maximiser) - self.value(maximiser)
 
     def free(self) -> Indices:
-        return np.flatnonzero(self._unpenalised & np.isinf(self.lower) & np.isinf(self.upper))
+        return np.flatnonzero(self._is_free)
 
     def outline(self) -> Outline:
         return Outline(self)
@@ -92,13 +100,28 @@ class ElasticNet(Penalty):
         return mask
 
     @cached_property
+    def _is_free(self) -> Mask:
+        return self._unpenalised & np.isinf(self.lower) & np.isinf(self.upper)
+
+    @cached_property
     def _has_gap(self) -> bool:
         # On a half-line with no penalty, one slope of the wrong sign makes θ zero.
         return not (self._unpenalised & (np.isinf(self.lower) != np.isinf(self.upper))).any()
 
     @cached_property
     def _linear(self) -> Indices:
-        return np.setdiff1d(np.flatnonzero(self.l2 == 0), self.free(), assume_unique=True)
+        return np.flatnonzero((self.l2 == 0) & ~self._is_free)
+
+    @cached_property
+    def _has_ridge(self) -> bool:
+        return bool(self.l2.any())
+
+    @cached_property
+    def _inverse_l1(self) -> Vector:
+        """Where that is the only term; else zero."""
+        inverse = np.zeros_like(self.l1)
+        inverse[self._linear] = 1 / self.l1[self._linear]
+        return inverse
 
     @cached_property
     def _inverse_l2(self) -> Vector:
