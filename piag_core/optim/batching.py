@@ -2,6 +2,7 @@
 
 One step on several reports costs the master less than a step on each, and equally fast shards that
 stay in step audit every point for free. A shard that is slow, or later than usual, is not awaited.
+Once most shards have given their first answer, the rest get one chance to show they are as fast.
 """
 
 from collections.abc import Iterable
@@ -26,10 +27,13 @@ class Batching:
         self._habits = [_Habit() for _ in range(n_shards)]
         self._busy: set[int] = set()
         self._deadline = float("inf")
+        self._has_waited = False
 
     def asked(self, shards: Iterable[int], now: float) -> None:
         """A step has been made, and these shards have new requests."""
         self._deadline = float("inf")
+        known = sum(habit.usual < float("inf") for habit in self._habits)
+        self._has_waited = 2 * known > len(self._habits)
         for shard in shards:
             self._habits[shard].asked_at = now
             self._busy.add(shard)
@@ -49,7 +53,10 @@ class Batching:
 
     def wait_until(self) -> float:
         """The time at which to step with the reports in hand, unless another comes first."""
-        habits = (self._habits[shard] for shard in self._busy)
+        habits = [self._habits[shard] for shard in self._busy]
+        strangers = sum(habit.usual == float("inf") for habit in habits)
+        if 0 < 2 * strangers < len(self._habits) and not self._has_waited:
+            return self._deadline
         latest = [
             habit.asked_at + 1.1 * habit.usual + 3 * habit.jitter
             for habit in habits

@@ -10,8 +10,16 @@ from piag_core.optim.methods.table import GradientTable
 
 _PASSES_BETWEEN_AUDITS = 5
 _WORTHWHILE_MOVE = 0.02
-_MAX_LEAD = 20
+MAX_LEAD = 20
 """Evaluations that one shard may make while another makes none."""
+_LONGEST_HOLD = 0.6
+"""Of the slow shard's round trip. By then a reply to a rougher point would have told more."""
+_LEAST_PERIOD = 5
+"""In laps. Fast shards that soon rest do not find out how much slower the slow one is."""
+_FIRST_ERROR = 0.1
+"""The model's error over the residual, until a move has measured it."""
+_MARGIN = 0.3
+"""Of the model's error: solving it more closely would hardly show in the next audit."""
 
 
 class Pacing:
@@ -53,8 +61,40 @@ class Pacing:
             enough = _WORTHWHILE_MOVE * max(moved.get(shard, 0.0) for shard in busy)
             lead = self._asked - self._asked_before[list(busy)].min(axis=0)
             owing = audit.awaited if audit else ()
-            idle = [w for w in idle if w in owing or (moved[w] > enough and lead[w] < _MAX_LEAD)]
+            idle = [w for w in idle if w in owing or (moved[w] > enough and lead[w] < MAX_LEAD)]
         self._asked[idle] += 1
         self._asked_before[idle] = self._asked
         self._since_audit += len(idle)
         return idle
+
+
+class Holding:
+    """How long a slow shard is kept idle, while the fast ones find a better point to send it."""
+
+    def __init__(self) -> None:
+        self.period = 1
+        """The most laps that it has been seen to take."""
+        self._audited: float | None = None
+        self._goal = self._residual = 0.0
+        self._held, self._first_rate = 0, 1.0
+
+    def waited(self, laps: int) -> None:
+        self.period = max(self.period, laps)
+
+    def audited(self, residual: float, miss: float) -> None:
+        """A hold begins. The model was out by `miss` about the gradient of this audit."""
+        error = min(miss / self._audited, 1.0) if self._audited else _FIRST_ERROR
+        self._audited, self._goal, self._held = residual, _MARGIN * error * residual, 0
+
+    def goes_on(self, residual: float, is_retreating: bool) -> bool:
+        """Whether the step from a point with this residual should get a lap before it is sent.
+
+        It is expected to gain as much as the step before it or, if first, the last hold's first.
+        """
+        rate = residual / self._residual if self._held and self._residual else self._first_rate
+        if self._held == 1:
+            self._first_rate = rate
+        if self._held >= _LONGEST_HOLD * max(self.period, _LEAST_PERIOD):
+            return False
+        self._residual, self._held = residual, self._held + 1
+        return is_retreating or rate * residual > self._goal

@@ -6,7 +6,8 @@ from that shard's own reports. A step is
     x⁺ = argmin  Σ_w [ g_w·(x − z_w) + ½ (x − z_w)ᵀ B_w (x − z_w) ]  +  h(x).
 
 This needs no step size and no bound on delays. Nothing proves that it descends, so audits check
-that it does, and line-searched steps take over when it does not.
+that it does, and line-searched steps take over when it does not. Behind one slow shard of a few,
+whose quadratic would hold the others back, a fit begins as a `Relay`.
 """
 
 import numpy as np
@@ -19,14 +20,17 @@ from piag_core.optim.exchange import Report, Request, Steps
 from piag_core.optim.methods.base import await_all
 from piag_core.optim.methods.pacing import Pacing
 from piag_core.optim.methods.quasi_newton import QuasiNewton
+from piag_core.optim.methods.relay import Relay
 from piag_core.optim.methods.table import Entry, GradientTable
+from piag_core.optim.methods.tilt import Tilt
+from piag_core.optim.methods.watch import Watch
 from piag_core.optim.outcome import Status
 from piag_core.optim.problem import Problem
 
-_SUFFICIENT_DECREASE = 1e-6
-_FORGIVEN_AUDITS = 1
 _MAX_SAFE_STEPS = 16
 _ONE_LATECOMER_IN = 5
+_LEAST_FAST_SHARE = 0.1
+"""Of the rows. Fewer say too little about the rest to stand in for them."""
 
 
 class Secant(QuasiNewton):
@@ -46,7 +50,9 @@ class Secant(QuasiNewton):
             )
         if known is None and problem.n_shards >= _ONE_LATECOMER_IN:
             yield from self._start_without_latecomers(problem, auditor, last_step)
-        if known is not None or auditor.best is None:
+        if problem.n_shards < _ONE_LATECOMER_IN and (known is None or not self._table):
+            yield from self._start_with_most(problem, auditor, last_step)
+        elif known is not None or auditor.best is None:
             # Without the shards' own gradients, their sum is of no use.
             yield from self.begin(problem, auditor, known if self._table else None)
         if (current := auditor.best) is None:
@@ -69,6 +75,24 @@ class Secant(QuasiNewton):
     def move(self, sources: Indices) -> None:
         super().move(sources)
         self._table = GradientTable()
+
+    def _start_with_most(self, problem: Problem, auditor: Auditor, last_step: int) -> Steps[None]:
+        """Audit the start. Once most shards have answered, they stand in for any that has not."""
+        first = auditor.open(self.prepare(problem))
+        sent = [self._amend(Request(w, first.step, first.point)) for w in sorted(first.awaited)]
+        reports = list((yield sent))
+        while len(reports) < problem.n_shards and not _can_stand_in(problem, reports):
+            reports += yield []
+        if slow := first.awaited - {report.shard for report in reports}:
+            relay = Relay(self, self._store, problem, auditor, last_step, slow)
+            yield from relay.run(first, sent, reports)
+            return
+        for report in reports:
+            first.add(report)
+            if not auditor.is_wild(report.loss):
+                self._store(sent[report.shard], report)
+        start = auditor.close(first)
+        self.stiffen(problem, start.objective, start.residual)
 
     def _start_without_latecomers(
         self, problem: Problem, auditor: Auditor, last_step: int
@@ -102,48 +126,33 @@ class Secant(QuasiNewton):
         sent: dict[int, Request],
     ) -> Steps[None]:
         """Step without a barrier, until the fit ends or the safeguard must take over."""
-        pacing = Pacing(problem.n_shards)
+        pacing, tilt = Pacing(problem.n_shards), Tilt(problem, auditor.tol)
+        watch = Watch(auditor, tilt, audit)
         delays = {shard: 0 for shard in range(problem.n_shards) if shard not in sent}
-        failures = forgiven = 0
 
         while (k := self.progress.steps) < last_step:
             heard = [self.curvatures[shard] for shard in sorted(self._table)]
-            descent = self.step(problem, x, self._gradient_at(x), heard)
-            if not np.isfinite(descent.point).all():
+            descent = self.step(problem, x, tilt.applied(self._gradient_at(x)), heard)
+            if not np.isfinite(x := descent.point).all():
                 return
-            x = descent.point
             self.progress.stepped(x, delays, self._table.staleness(k))
 
-            if audit is None and pacing.audit_due(
-                delays, auditor.expects_success(descent.residual)
-            ):
-                audit = auditor.open_probe() or auditor.open(x)
-                # Shards that are in step anyway lose nothing to the safeguard's barrier.
-                forgiven = _FORGIVEN_AUDITS if sent else 0
-            requests = []
-            for shard in pacing.worth_asking(x, self._table, sent, audit):
-                owed = audit if audit is not None and shard in audit.awaited else None
-                plain = Request(shard, owed.step, owed.point) if owed else Request(shard, k + 1, x)
-                sent[shard] = self._amend(plain)
-                requests.append(sent[shard])
+            promising = auditor.expects_success(descent.residual)
+            if watch.audit is None and pacing.audit_due(delays, promising):
+                watch.open(x, is_in_step=not sent)
+            shards = pacing.worth_asking(x, self._table, sent, watch.audit)
+            sent.update((w, self._amend(watch.owed(w) or Request(w, k + 1, x))) for w in shards)
+            reports = yield [sent[shard] for shard in shards]
 
-            delays = {}
-            for report in (yield requests):
+            for report in reports:
                 if auditor.is_wild(report.loss):
                     return
                 request = sent.pop(report.shard)
-                delays[report.shard] = k + 1 - report.step
                 self._store(request, report)
-                if audit and request.point is audit.point and report.shard in audit.awaited:
-                    audit.add(report)
-
-            if audit is not None and not audit.awaited:
-                before, result = auditor.best, auditor.close(audit)
-                if not audit.probe:
-                    failures = 0 if before is None or _descends(before, result) else failures + 1
-                if auditor.verdict or failures > forgiven:
-                    return
-                audit = None
+                watch.hear(request, report)
+            delays = {report.shard: k + 1 - report.step for report in reports}
+            if watch.calls_a_halt():
+                return
         yield from self.evaluate(auditor, auditor.open(x))
 
     def _gradient_at(self, x: Vector) -> Vector:
@@ -172,9 +181,6 @@ class Secant(QuasiNewton):
         self.curvatures[shard].learn(point, report.gradient, report.hessian, request.block)
 
 
-def _descends(before: Audit, after: Audit) -> bool:
-    """Whether `after` gains a fixed fraction of what a gradient step from `before` would."""
-    required = _SUFFICIENT_DECREASE * before.residual**2
-    if required <= before.noise:
-        return after.improves_on(before)
-    return after.objective <= before.objective - required
+def _can_stand_in(problem: Problem, reports: list[Report]) -> bool:
+    share = sum(problem.shares[report.shard] for report in reports)
+    return 2 * len(reports) > problem.n_shards and share >= _LEAST_FAST_SHARE

@@ -1,0 +1,192 @@
+"""The rounds of `secant` behind a shard that is always slow, whose every reply must count.
+
+The fast shards minimise a model in which they stand in for it. It is sent only the point that they
+arrive at, and so are they: each of its replies completes an audit, and anchors the next model.
+"""
+
+import math
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from piag_core.arrays import Vector
+from piag_core.optim.certificates.audit import Audit, OpenAudit
+from piag_core.optim.certificates.auditor import Auditor
+from piag_core.optim.curvature.estimate import Curvature
+from piag_core.optim.exchange import Report, Request, Steps
+from piag_core.optim.methods.laps import Laps
+from piag_core.optim.methods.pacing import MAX_LEAD, Holding
+from piag_core.optim.methods.quasi_newton import QuasiNewton
+from piag_core.optim.methods.stand_in import StandIn, Sum
+from piag_core.optim.methods.tilt import Tilt
+from piag_core.optim.problem import Problem
+from piag_core.optim.queries import Hessian
+
+Answer: TypeAlias = tuple[Request, Report]
+
+_SLOW_LAPS = 2
+"""A shard that answers within this many laps is better served by steps without a barrier."""
+_SOLVED = 1e-3
+"""Of the residual at the audit's point. The model is seldom this good, so the fast shards rest."""
+
+
+class Relay:
+    """Runs until the fit ends, an audit fails to descend, or the slow shards are slow no more."""
+
+    def __init__(
+        self,
+        method: QuasiNewton,
+        store: Callable[[Request, Report], None],
+        problem: Problem,
+        auditor: Auditor,
+        last_step: int,
+        slow: Collection[int],
+    ) -> None:
+        """The method has a curvature for each shard, which `store` teaches an audit's report."""
+        self._method, self._store, self._progress = method, store, method.progress
+        self._problem, self._auditor, self._last_step = problem, auditor, last_step
+        self._slow = sorted(slow)
+        self._fast = [shard for shard in range(problem.n_shards) if shard not in slow]
+        share = sum(problem.shares[shard] for shard in self._fast)
+        self._model = StandIn(
+            (1 - share) / share,
+            [method.curvatures[shard] for shard in self._fast],
+            [method.curvatures[shard] for shard in self._slow],
+            floor=0.0 if problem.non_negative else -math.inf,
+        )
+        self._tilt, self._holding = Tilt(problem, auditor.tol), Holding()
+        self._sent: dict[int, Request] = {}
+        self._inbox: dict[int, Report] = {}
+        self._delays: dict[int, int] = {}
+        self._anchor_step = self._progress.steps
+        self._compute_ratio = 1.0
+
+    def run(
+        self, audit: OpenAudit, requests: Iterable[Request], reports: Iterable[Report]
+    ) -> Steps[None]:
+        """Go on from the first audit, whose `requests` only the fast shards have answered."""
+        self._sent = {request.shard: request for request in requests}
+        self._inbox = {report.shard: report for report in reports}
+        early = yield from self._gather([], self._fast)
+        laps = Laps(self._method, self._problem, self._model, self._tilt, Sum.of(early))
+        while True:
+            is_slow = yield from self._work_meanwhile(laps, Sum.of(early))
+            late = yield from self._gather([], self._slow)
+            before, result = self._auditor.best, self._close(audit, laps, early, late)
+            if result is None or not is_slow or (before and not result.improves_on(before)):
+                return
+            yield from self._method.probe(self._auditor)
+            if self._auditor.verdict:
+                return
+            point = yield from self._hold(laps)
+            if point is audit.point:
+                return
+            audit = self._auditor.open(point)
+            early = yield from self._gather(self._audit_requests(audit, laps), self._fast)
+            if point is not laps.best.point:
+                laps.take(Sum.of(early), self._is_wild(early))
+
+    def _work_meanwhile(self, laps: Laps, audited: Sum) -> Steps[bool]:
+        """Improve on the audit's point until the slow shards answer. Whether they were slow."""
+        solved, count = _SOLVED * laps.judge(audited).residual, 1
+        while not all(shard in self._inbox for shard in self._slow):
+            rests = count >= MAX_LEAD or (count >= _SLOW_LAPS and laps.best.residual <= solved)
+            if rests or (point := self._step(laps)) is None:
+                self._holding.waited(count)
+                return True
+            yield from self._lap(laps, point)
+            count += 1
+        self._holding.waited(count)
+        return count > _SLOW_LAPS
+
+    def _close(
+        self, audit: OpenAudit, laps: Laps, early: Sequence[Answer], late: Sequence[Answer]
+    ) -> Audit | None:
+        """Judge the audit and, unless its loss is wild, anchor the model there."""
+        for _, report in (*early, *late):
+            audit.add(report)
+        is_first, result = self._auditor.first is None, self._auditor.close(audit)
+        if self._auditor.is_wild(result.loss):
+            return None
+        fast, slow = Sum.of(early), Sum.of(late)
+        miss = float(np.linalg.norm(result.gradient - self._model.at(fast)[1]))
+        self._holding.audited(result.residual, miss)
+        self._model.anchor(fast, slow)
+        for answer in (*early, *late):
+            self._store(*answer)
+        if is_first:
+            self._method.stiffen(self._problem, result.objective, result.residual)
+        self._tilt.learn(result)
+        laps.follow(fast, slow.hessian is not None)
+        self._anchor_step, self._compute_ratio = audit.step, _compute_ratio(late, early)
+        return result
+
+    def _hold(self, laps: Laps) -> Steps[Vector]:
+        """Keep the slow shards idle while laps pay, and return the point to send them."""
+        while (point := self._step(laps)) is not None:
+            if not self._holding.goes_on(laps.best.residual, laps.is_retreating):
+                return point
+            yield from self._lap(laps, point)
+        return laps.best.point
+
+    def _step(self, laps: Laps) -> Vector | None:
+        progress = self._progress
+        if progress.steps >= self._last_step or (point := laps.propose()) is None:
+            return None
+        progress.stepped(point, self._delays, progress.steps - self._anchor_step)
+        self._delays = {}
+        return point
+
+    def _lap(self, laps: Laps, point: Vector) -> Steps[None]:
+        plain = Request(self._fast[0], self._progress.steps, point)
+        asked = self._method.with_hessian(plain, laps.curvature)
+        if not all(self._may_send(asked, shard, laps.curvature) for shard in self._fast):
+            asked = plain
+        answers = yield from self._gather([replace(asked, shard=w) for w in self._fast], self._fast)
+        laps.take(Sum.of(answers), self._is_wild(answers))
+
+    def _audit_requests(self, audit: OpenAudit, laps: Laps) -> list[Request]:
+        """The model compares Hessians at one point, so the slow shards' need decides for all."""
+        curvatures, plain = self._method.curvatures, Request(self._slow[0], audit.step, audit.point)
+        asked = self._method.with_hessian(plain, curvatures[plain.shard])
+        if laps.curvature.exact is not None and self._is_hessian_cheap(curvatures[plain.shard]):
+            asked = replace(plain, query=Hessian())
+        return [
+            replace(asked if self._may_send(asked, shard, curvature) else plain, shard=shard)
+            for shard, curvature in enumerate(curvatures)
+        ]
+
+    def _is_hessian_cheap(self, curvature: Curvature) -> bool:
+        """Where a shard's time goes into waiting and not computing, a Hessian adds little to it."""
+        cost = self._problem.hessian_cost
+        if cost is None or self._problem.max_block or self._method.lacks_hessians:
+            return False
+        return curvature.wants_hessian(cost * self._compute_ratio / self._holding.period)
+
+    def _may_send(self, request: Request, shard: int, curvature: Curvature) -> bool:
+        order = len(request.point if request.block is None else request.block)
+        return not request.hessian or curvature.has_earned(self._problem.links.quote(order, shard))
+
+    def _is_wild(self, answers: Sequence[Answer]) -> bool:
+        return any(self._auditor.is_wild(report.loss) for _, report in answers)
+
+    def _gather(self, requests: list[Request], shards: Sequence[int]) -> Steps[list[Answer]]:
+        """Send the requests, and wait for these shards. The others' reports are put by."""
+        self._sent.update((request.shard, request) for request in requests)
+        while not all(shard in self._inbox for shard in shards):
+            for report in (yield requests):
+                self._inbox[report.shard] = report
+            requests = []
+        answers = [(self._sent.pop(shard), self._inbox.pop(shard)) for shard in shards]
+        for request, report in answers:
+            self._method.lacks_hessians |= report.falls_short_of(request)
+            self._delays[report.shard] = self._progress.steps - report.step
+        return answers
+
+
+def _compute_ratio(slow: Sequence[Answer], fast: Sequence[Answer]) -> float:
+    """How many times as long the slow shards computed as the fast ones, and at least 1."""
+    longer, usual = (max(report.compute_seconds for _, report in each) for each in (slow, fast))
+    return max(longer / usual, 1.0) if usual else 1.0
