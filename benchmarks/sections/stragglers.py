@@ -1,9 +1,11 @@
-"""The asynchronous `secant` against the synchronous `lbfgs`, each until its certificate."""
+"""`secant` against the best synchronous setting, each until its certificate."""
 
+import random
 from collections.abc import Sequence
 from dataclasses import asdict
-from itertools import product
+from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 
 from benchmarks import command
 from benchmarks.bench import Bench
@@ -17,15 +19,26 @@ _SLOWDOWN, _STRAGGLING = 10, 0.1
 _DELAY_OF_4, _DELAY_OF_16 = 0.02, 0.05
 """Seconds: several times what two cores need for a round of replies on these cases."""
 _PAPER_CASES = ("rcv1-paper", "url-paper", "epsilon-paper")
+_BASELINE = {"method": "lbfgs", "hessians": True}
+_BASELINE_NAME = "`lbfgs --hessians`"
+_LEAD_BEHIND_ONE, _LEAD_AMONG_16, _MOST_LOSS = 2, 1.8, 1.1
 
 
 def slow_worker(bench: Bench) -> Findings:
     """One of four workers is ten times slower."""
-    what, paces = "one of four workers 10× slower", (1, 1, 1, _SLOWDOWN)
+    paces, findings = (1, 1, 1, _SLOWDOWN), Findings()
     delay = ",".join(f"{pace * _DELAY_OF_4:g}" for pace in paces)
-    findings = _with_processes(what, 1.7, bench.cases(), workers=4, delay=delay)
     latency = FixedLatency({f"part-{index:03}": pace for index, pace in enumerate(paces)})
-    _add_simulated(findings, what, bench.cases(), 4, latency)
+    for order, by_label in (("shuffled", False), ("sorted by label", True)):
+        what = f"one of four workers 10× slower, rows {order}"
+        with TemporaryDirectory() as folder:
+            cases = [_reordered(case, Path(folder), by_label) for case in bench.cases()]
+            leads = _with_processes(findings, what, cases, workers=4, delay=delay)
+            if not by_label:
+                findings.rows.append(_median_lead(what, leads, _LEAD_BEHIND_ONE))
+            worst = f"{what}: `secant`'s time over that of {_BASELINE_NAME}, at worst"
+            findings.rows.append(at_most(worst, 1 / min(leads), _MOST_LOSS, f"{len(leads)} cases"))
+            _add_simulated(findings, what, cases, 4, latency)
     return findings
 
 
@@ -37,7 +50,9 @@ def random_stragglers(bench: Bench) -> Findings:
     cases = [
         case | {"straggle_seed": seed} for case in bench.cases(*_PAPER_CASES) for seed in range(3)
     ]
-    findings = _with_processes(what, 2, cases, workers=16, **pace)
+    findings = Findings()
+    leads = _with_processes(findings, what, cases, workers=16, **pace)
+    findings.rows.append(_median_lead(what, leads, _LEAD_AMONG_16))
     _add_simulated(findings, what, bench.cases(), 16, RandomPauses(_STRAGGLING, _SLOWDOWN))
     return findings
 
@@ -61,47 +76,62 @@ def equal_workers(bench: Bench) -> Findings:
     return findings
 
 
-def _with_processes(what: str, target: float, cases: list[dict], **pace) -> Findings:
+def _reordered(case: dict, folder: Path, by_label: bool) -> dict:
+    """A worker reads one stretch of the file, and several of the files come sorted in some way."""
+    path = folder / case["path"].name
+    if not path.exists():
+        rows = case["path"].read_bytes().splitlines()
+        random.Random(0).shuffle(rows)
+        if by_label:
+            rows.sort(key=lambda row: float(row.split(maxsplit=1)[0]))
+        path.write_bytes(b"\n".join(rows) + b"\n")
+    return case | {"path": path}
+
+
+def _with_processes(findings: Findings, what: str, cases: list[dict], **pace) -> list[float]:
+    """Add the table of times, and return `secant`'s lead in each case."""
     lines = []
     for case in cases:
-        lbfgs, secant = (
-            command.fit(case["path"], method=method, **command.case_options(case), **pace)
-            for method in ("lbfgs", "secant")
+        baseline, secant = (
+            command.fit(case["path"], **setting, **command.case_options(case), **pace)
+            for setting in (_BASELINE, {"method": "secant"})
         )
-        for run in (lbfgs, secant):
+        for run in (baseline, secant):
             _require_optimum(case, run.result["status"], run.result["objective"])
-        seconds = lbfgs.solve_seconds, secant.solve_seconds
+        seconds = baseline.solve_seconds, secant.solve_seconds
         hessians = "yes" if secant.result["hessians"] else "no"
         lines.append((case["name"], *seconds, hessians, seconds[0] / seconds[1]))
         print(f"  {case['name']}: {lines[-1][-1]:.2f}×")
-    ratios = [line[-1] for line in lines]
-    row = at_least(f"{what}: `secant` against `lbfgs`", median(ratios), target, _spread(ratios))
-    table = markdown_table(["case", "lbfgs, s", "secant, s", "secant used Hessians", "lead"], lines)
-    return Findings([row], [f"Real processes, with `{' '.join(command.flags(pace))}`:", table])
+    header = ["case", "lbfgs --hessians, s", "secant, s", "secant used Hessians", "lead"]
+    findings.details += [
+        f"Real processes, {what}, with `{' '.join(command.flags(pace))}`:",
+        markdown_table(header, lines),
+    ]
+    return [line[-1] for line in lines]
 
 
 def _add_simulated(
     findings: Findings, what: str, cases: list[dict], shards: int, delays: Delays
 ) -> None:
-    """By default only `secant` uses exact Hessians, so give them to both, and to neither."""
-    seconds = {}
+    lines = []
     for case in cases:
-        simulation = Simulation(case["path"], shards)
-        for method, hessians in product(("lbfgs", "secant"), (False, True)):
-            options = command.case_options(case) | {"method": method, "hessians": hessians}
-            outcome = simulation.run(delays, **options).outcome
+        simulation, seconds = Simulation(case["path"], shards), []
+        for setting in (_BASELINE, {"method": "secant"}):
+            outcome = simulation.run(delays, **command.case_options(case), **setting).outcome
             _require_optimum(case, outcome.status, outcome.objective)
-            seconds.setdefault(case["name"], []).append(simulation.simulated_seconds)
-    pairs = {"the defaults": (0, 3), "neither with Hessians": (0, 2), "both with Hessians": (1, 3)}
-    for name, (lbfgs, secant) in pairs.items():
-        ratios = [times[lbfgs] / times[secant] for times in seconds.values()]
-        measured = f"{median(ratios):.2f}× ({_spread(ratios)})"
-        findings.rows.append(Row(f"{what}, simulated: {name}", measured))
-    header = ["case", "lbfgs", "lbfgs, Hessians", "secant", "secant, Hessians"]
+            seconds.append(simulation.simulated_seconds)
+        lines.append((case["name"], *seconds, seconds[0] / seconds[1]))
+    leads = [line[-1] for line in lines]
+    findings.rows.append(Row(f"{what}, simulated", f"{median(leads):.2f}× ({_spread(leads)})"))
     findings.details += [
-        "Simulated, in usual round trips; the master's steps and the Hessians take no time:",
-        markdown_table(header, [(name, *times) for name, times in seconds.items()]),
+        f"Simulated, {what}, in usual round trips; steps and Hessians take no time:",
+        markdown_table(["case", "lbfgs --hessians", "secant", "lead"], lines),
     ]
+
+
+def _median_lead(what: str, leads: Sequence[float], target: float) -> Row:
+    what = f"{what}: `secant` against {_BASELINE_NAME}"
+    return at_least(what, median(leads), target, _spread(leads))
 
 
 def _spread(ratios: Sequence[float]) -> str:
