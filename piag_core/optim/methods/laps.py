@@ -16,6 +16,8 @@ _CAUTION = 0.6
 """As in `lbfgs`, whose steps these are."""
 _SHORTEST_RETRY, _LONGEST_RETRY = 0.05, 0.5
 """Of a step that failed, also as there."""
+_MOST_ABSURDITIES = 1
+"""For each anchor. One may be an overshoot, but more show that the minimum itself is absurd."""
 
 
 class Laps:
@@ -27,7 +29,7 @@ class Laps:
         self._method, self._problem, self._model, self._tilt = method, problem, model, tilt
         self._origin = start.point
         self._retry: Vector | None = None
-        self._promise = 0.0
+        self._promise, self._absurdities = 0.0, 0
         self._start_from(start)
 
     @property
@@ -58,6 +60,12 @@ class Laps:
         found = self.judge(lap)
         if not is_wild and math.isfinite(found.objective):
             self._learn(lap, found)
+        elif not is_wild:
+            self._absurdities += 1
+            if self._absurdities > _MOST_ABSURDITIES and self._model.trust:
+                self._model.trust, self._retry = 0.0, None
+                self._start_from(self._best_lap)
+                return
         rise = found.objective - self.best.objective
         if rise <= self.best.noise:
             self._best_lap, self.best, self._retry = lap, found, None
@@ -71,6 +79,7 @@ class Laps:
     def follow(self, anchor: Sum, has_new_hessian: bool) -> None:
         """The model has a new anchor. Go on from there or from the best lap, whichever is lower."""
         is_first, self._origin, self._retry = anchor.point is self._origin, anchor.point, None
+        self._absurdities = 0
         self.best, at_anchor = self.judge(self._best_lap), self.judge(anchor)
         if not self.best.objective < at_anchor.objective:
             if is_first:  # The fast shards alone went astray, and learned of the wrong place.

@@ -75,7 +75,9 @@ class Holding:
         self.period = 1
         """The most laps that it has been seen to take."""
         self._audited: float | None = None
-        self._goal = self._residual = 0.0
+        self.goal = 0.0
+        """The residual at which the model's own error would begin to show."""
+        self._residual = 0.0
         self._held, self._first_rate = 0, 1.0
 
     def waited(self, laps: int) -> None:
@@ -84,7 +86,7 @@ class Holding:
     def audited(self, residual: float, miss: float) -> None:
         """A hold begins. The model was out by `miss` about the gradient of this audit."""
         error = min(miss / self._audited, 1.0) if self._audited else _FIRST_ERROR
-        self._audited, self._goal, self._held = residual, _MARGIN * error * residual, 0
+        self._audited, self.goal, self._held = residual, _MARGIN * error * residual, 0
 
     def goes_on(self, residual: float, is_retreating: bool) -> bool:
         """Whether the step from a point with this residual should get a lap before it is sent.
@@ -97,4 +99,4 @@ class Holding:
         if self._held >= _LONGEST_HOLD * max(self.period, _LEAST_PERIOD):
             return False
         self._residual, self._held = residual, self._held + 1
-        return is_retreating or rate * residual > self._goal
+        return is_retreating or rate * residual > self.goal

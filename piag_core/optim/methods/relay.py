@@ -26,10 +26,10 @@ from piag_core.optim.queries import Hessian
 
 Answer: TypeAlias = tuple[Request, Report]
 
-_SLOW_LAPS = 2
+_SLOW_LAPS = 3
 """A shard that answers within this many laps is better served by steps without a barrier."""
 _SOLVED = 1e-3
-"""Of the residual at the audit's point. The model is seldom this good, so the fast shards rest."""
+"""Of the residual that the audit should find. Below it, the fast shards may as well rest."""
 
 
 class Relay:
@@ -65,17 +65,30 @@ class Relay:
 
     def run(
         self, audit: OpenAudit, requests: Iterable[Request], reports: Iterable[Report]
-    ) -> Steps[None]:
-        """Go on from the first audit, whose `requests` only the fast shards have answered."""
+    ) -> Steps[dict[int, Request]]:
+        """Go on from the first audit, whose `requests` only the fast shards have answered.
+
+        Returns the requests that are still open, by shard.
+        """
         self._sent = {request.shard: request for request in requests}
         self._inbox = {report.shard: report for report in reports}
-        early = yield from self._gather([], self._fast)
+        yield from self._rounds(audit)
+        for report in self._inbox.values():
+            request = self._sent.pop(report.shard)
+            if not self._auditor.is_wild(report.loss):
+                self._store(request, report)
+        return self._sent
+
+    def _rounds(self, first: OpenAudit) -> Steps[None]:
+        audit, early = first, (yield from self._gather([], self._fast))
         laps = Laps(self._method, self._problem, self._model, self._tilt, Sum.of(early))
         while True:
             is_slow = yield from self._work_meanwhile(laps, Sum.of(early))
             late = yield from self._gather([], self._slow)
             before, result = self._auditor.best, self._close(audit, laps, early, late)
-            if result is None or not is_slow or (before and not result.improves_on(before)):
+            if result is None or not is_slow:
+                return
+            if before and audit is not first and not result.improves_on(before):
                 return
             yield from self._method.probe(self._auditor)
             if self._auditor.verdict:
@@ -90,16 +103,25 @@ class Relay:
 
     def _work_meanwhile(self, laps: Laps, audited: Sum) -> Steps[bool]:
         """Improve on the audit's point until the slow shards answer. Whether they were slow."""
-        solved, count = _SOLVED * laps.judge(audited).residual, 1
-        while not all(shard in self._inbox for shard in self._slow):
-            rests = count >= MAX_LEAD or (count >= _SLOW_LAPS and laps.best.residual <= solved)
-            if rests or (point := self._step(laps)) is None:
-                self._holding.waited(count)
-                return True
-            yield from self._lap(laps, point)
+        solved, count = _SOLVED * max(laps.judge(audited).residual, self._holding.goal), 1
+        while not self._have_answered(self._slow):
+            rests = count >= MAX_LEAD or laps.best.residual <= solved
+            point = None if rests else self._step(laps)
+            if point is None and count >= _SLOW_LAPS:
+                break
+            # The method has no clock, so even a lap that teaches nothing tells the time.
+            requests = self._lap_requests(laps, laps.best.point if point is None else point)
+            if count < _SLOW_LAPS:
+                yield from self._wait(requests, self._fast, self._slow)
+                if self._have_answered(self._slow):
+                    return False
+                requests = []
+            answers = yield from self._gather(requests, self._fast)
+            if point is not None:
+                laps.take(Sum.of(answers), self._is_wild(answers))
             count += 1
         self._holding.waited(count)
-        return count > _SLOW_LAPS
+        return count >= _SLOW_LAPS
 
     def _close(
         self, audit: OpenAudit, laps: Laps, early: Sequence[Answer], late: Sequence[Answer]
@@ -107,7 +129,7 @@ class Relay:
         """Judge the audit and, unless its loss is wild, anchor the model there."""
         for _, report in (*early, *late):
             audit.add(report)
-        is_first, result = self._auditor.first is None, self._auditor.close(audit)
+        is_first, result = not self._model.is_anchored, self._auditor.close(audit)
         if self._auditor.is_wild(result.loss):
             return None
         fast, slow = Sum.of(early), Sum.of(late)
@@ -128,7 +150,8 @@ class Relay:
         while (point := self._step(laps)) is not None:
             if not self._holding.goes_on(laps.best.residual, laps.is_retreating):
                 return point
-            yield from self._lap(laps, point)
+            answers = yield from self._gather(self._lap_requests(laps, point), self._fast)
+            laps.take(Sum.of(answers), self._is_wild(answers))
         return laps.best.point
 
     def _step(self, laps: Laps) -> Vector | None:
@@ -139,13 +162,12 @@ class Relay:
         self._delays = {}
         return point
 
-    def _lap(self, laps: Laps, point: Vector) -> Steps[None]:
+    def _lap_requests(self, laps: Laps, point: Vector) -> list[Request]:
         plain = Request(self._fast[0], self._progress.steps, point)
         asked = self._method.with_hessian(plain, laps.curvature)
         if not all(self._may_send(asked, shard, laps.curvature) for shard in self._fast):
             asked = plain
-        answers = yield from self._gather([replace(asked, shard=w) for w in self._fast], self._fast)
-        laps.take(Sum.of(answers), self._is_wild(answers))
+        return [replace(asked, shard=shard) for shard in self._fast]
 
     def _audit_requests(self, audit: OpenAudit, laps: Laps) -> list[Request]:
         """The model compares Hessians at one point, so the slow shards' need decides for all."""
@@ -172,13 +194,20 @@ class Relay:
     def _is_wild(self, answers: Sequence[Answer]) -> bool:
         return any(self._auditor.is_wild(report.loss) for _, report in answers)
 
-    def _gather(self, requests: list[Request], shards: Sequence[int]) -> Steps[list[Answer]]:
-        """Send the requests, and wait for these shards. The others' reports are put by."""
+    def _have_answered(self, shards: Sequence[int]) -> bool:
+        return all(shard in self._inbox for shard in shards)
+
+    def _wait(self, requests: list[Request], *groups: Sequence[int]) -> Steps[None]:
+        """Send the requests, and put reports by until some group of shards has answered."""
         self._sent.update((request.shard, request) for request in requests)
-        while not all(shard in self._inbox for shard in shards):
+        while not any(map(self._have_answered, groups)):
             for report in (yield requests):
                 self._inbox[report.shard] = report
             requests = []
+
+    def _gather(self, requests: list[Request], shards: Sequence[int]) -> Steps[list[Answer]]:
+        """Send the requests, and take these shards' answers."""
+        yield from self._wait(requests, shards)
         answers = [(self._sent.pop(shard), self._inbox.pop(shard)) for shard in shards]
         for request, report in answers:
             self._method.lacks_hessians |= report.falls_short_of(request)

@@ -85,7 +85,10 @@ class Secant(QuasiNewton):
             reports += yield []
         if slow := first.awaited - {report.shard for report in reports}:
             relay = Relay(self, self._store, problem, auditor, last_step, slow)
-            yield from relay.run(first, sent, reports)
+            left = yield from relay.run(first, sent, reports)
+            if left and auditor.best and not auditor.verdict:
+                x = auditor.best.point
+                yield from self._run_ahead(problem, auditor, x, last_step, None, left)
             return
         for report in reports:
             first.add(report)
@@ -137,7 +140,7 @@ class Secant(QuasiNewton):
                 return
             self.progress.stepped(x, delays, self._table.staleness(k))
 
-            promising = auditor.expects_success(descent.residual)
+            promising = watch.expects_success(descent.residual)
             if watch.audit is None and pacing.audit_due(delays, promising):
                 watch.open(x, is_in_step=not sent)
             shards = pacing.worth_asking(x, self._table, sent, watch.audit)

@@ -74,6 +74,10 @@ class StandIn:
         self._anchor: tuple[Sum, Sum] | None = None
         self.trust = 1.0
 
+    @property
+    def is_anchored(self) -> bool:
+        return self._anchor is not None
+
     def anchor(self, fast: Sum, slow: Sum) -> None:
         """Move to a point that all have answered, before their curvatures learn of it.
 
@@ -98,7 +102,7 @@ class StandIn:
         loss = slow.loss + float(forecast.move @ (slow.gradient + damping / 2))
         loss += trust * forecast.rise
         gradient = fast.gradient + slow.gradient + trust * forecast.mimicked + damping
-        return fast.loss + loss if loss >= self._floor else math.inf, gradient
+        return fast.loss + loss if loss >= self._floor or not trust else math.inf, gradient
 
     def hessian(self, fast: Sum) -> Matrix | None:
         """About the model's Hessian, if F's is known."""

@@ -1,5 +1,7 @@
 """The audits that go on beside steps without a barrier, and the safeguard's test of descent."""
 
+import math
+
 from piag_core.arrays import Vector
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
@@ -17,6 +19,11 @@ class Watch:
         self._auditor, self._tilt = auditor, tilt
         self.audit = audit
         self._failures = self._forgiven = 0
+        self._residual = math.inf
+
+    def expects_success(self, residual: float) -> bool:
+        """Whether a point with this residual, or a probe beside the last audit, may end the fit."""
+        return self._auditor.expects_success(min(residual, self._residual))
 
     def open(self, point: Vector, is_in_step: bool) -> None:
         """Begin to audit the point, or a probe if the auditor would rather have one."""
@@ -43,6 +50,7 @@ class Watch:
         if not audit.probe:
             descends = before is None or _descends(before, result)
             self._failures = 0 if descends else self._failures + 1
+            self._residual = result.residual
             self._tilt.learn(result)
         return bool(auditor.verdict) or self._failures > self._forgiven
 

@@ -44,3 +44,15 @@ def test_a_shard_that_has_never_answered_is_not_awaited():
     batching.asked([0, 1], 0.0)
     batching.answered(0, 1.0)
     assert batching.wait_until() == -math.inf
+
+
+def test_once_most_shards_have_first_answered_the_rest_are_awaited_once():
+    batching = Batching(3)
+    batching.asked([0, 1, 2], 0.0)
+    batching.answered(0, 1.0)
+    batching.answered(1, 1.0)
+    assert batching.wait_until() == pytest.approx(1.75)
+    batching.asked([0, 1], 1.75)
+    batching.answered(0, 2.75)
+    batching.answered(1, 2.75)
+    assert batching.wait_until() == -math.inf

@@ -1,0 +1,93 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from piag.simulator import Clock, FixedLatency, Recorded, simulate
+from piag_core.job.linear import LinearJob
+from tests.piag_core.job.fitting import sample, shards_of, spec_of
+
+PROBLEM = {"l1": 1e-3, "l2": 1e-4}
+BASELINE = {"method": "lbfgs", "hessians": True}
+ONE_SLOW = FixedLatency({"s0": 1.0, "s1": 1.0, "s2": 1.0, "s3": 10.0})
+
+
+def run(shards, delays=ONE_SLOW, **options):
+    """The outcome, and the simulated time."""
+    clock, job = Clock(), LinearJob(spec_of(**{"method": "secant", **PROBLEM, **options}))
+    return simulate(job, shards, delays, clock=clock).outcome, clock.now
+
+
+def lead(shards, delays=ONE_SLOW, **options):
+    baseline, usual = run(shards, delays, **BASELINE, **options)
+    outcome, seconds = run(shards, delays, **options)
+    assert outcome.status == "converged"
+    assert outcome.objective == pytest.approx(baseline.objective, rel=1e-6)
+    return usual / seconds
+
+
+def asked(shard):
+    """A list that fills with the shard's requests."""
+    requests, real = [], shard.evaluate
+    shard.evaluate = lambda request: requests.append(request) or real(request)
+    return requests
+
+
+def test_a_slow_shard_like_the_others_answers_four_times_at_most():
+    shards = shards_of(*sample(rows=8000, columns=20), 4)
+    requests = asked(shards["s3"])
+    assert run(shards)[0].status == "converged"
+    assert len(requests) <= 4
+    assert lead(shards) > 1.3
+
+
+@pytest.mark.parametrize("loss", ["logistic", "squared", "huber", "poisson", "multinomial"])
+def test_shards_sorted_by_label_do_no_harm(loss):
+    x, y = sample(loss, rows=2000, columns=12)
+    assert lead(shards_of(x[np.argsort(y)], np.sort(y), 4), loss=loss) > 1 / 1.1
+
+
+def test_a_slow_shard_with_columns_and_labels_of_its_own_does_no_harm():
+    x, y = sample(rows=2000, columns=12)
+    x[:1500, 8:], x[1500:, :4], y[1500:] = 0, 0, 1 - y[1500:]
+    assert lead(shards_of(x, y, 4)) > 1 / 1.1
+
+
+def test_a_shard_that_was_only_late_at_first_costs_little_more_than_that():
+    shards = shards_of(*sample(rows=2000), 4)
+    late = Recorded({"s0": [1.0], "s1": [1.0], "s2": [1.0], "s3": [10.0] + [1.0] * 99})
+    assert run(shards, late)[1] <= 9 + run(shards, FixedLatency())[1] + 2
+
+
+def test_dear_hessians_are_asked_only_of_a_shard_that_is_not_slow_at_computing(monkeypatch):
+    monkeypatch.setattr("worker_service.compute.profile.hessian_cost", lambda *_: 12.0)
+
+    def hessians(slowdown):
+        shards = shards_of(*sample(rows=600, columns=40), 4)
+        for name, shard in shards.items():
+            seconds = slowdown if name == "s3" else 1.0
+            shard.evaluate = lambda request, real=shard.evaluate, seconds=seconds: replace(
+                real(request), compute_seconds=seconds
+            )
+        requests = asked(shards["s3"])
+        assert run(shards)[0].status == "converged"
+        return sum(request.hessian for request in requests)
+
+    assert hessians(1.0) > 0
+    assert hessians(10.0) == 0
+
+
+def test_the_limit_on_steps_leaves_the_fast_shards_work_audited():
+    outcome, _ = run(shards_of(*sample(), 4), max_steps=2)
+    assert (outcome.status, outcome.steps) == ("max_steps", 2)
+    assert outcome.objective < 0.9 * np.log(2)
+
+
+def test_aiming_beside_the_best_intercept_spares_most_probes(monkeypatch):
+    def total_time():
+        problems = (shards_of(*sample(rows=1000, seed=seed), 4) for seed in range(8))
+        return sum(run(shards, FixedLatency(), l2=1e-2)[1] for shards in problems)
+
+    aimed = total_time()
+    monkeypatch.setattr("piag_core.optim.methods.tilt.Tilt.learn", lambda *_: None)
+    assert aimed <= total_time() - 2
