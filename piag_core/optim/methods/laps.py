@@ -23,6 +23,13 @@ _MOST_ABSURDITIES = 1
 class Laps:
     """The search for the model's minimum. It goes on, with what it has learned, as that moves."""
 
+    curvature: Curvature
+    best: Audit
+    """The lowest point so far, as the model has it."""
+    _best_lap: Sum
+    _last: Sum
+    _with_hessian: Sum | None
+
     def __init__(
         self, method: QuasiNewton, problem: Problem, model: StandIn, tilt: Tilt, start: Sum
     ) -> None:
@@ -37,6 +44,11 @@ class Laps:
         """Whether the last point was no better than `best`."""
         return self._retry is not None
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether the model leads to where it is plainly wrong."""
+        return self._absurdities > _MOST_ABSURDITIES
+
     def judge(self, lap: Sum) -> Audit:
         """What an audit would find, were the model right."""
         loss, gradient = self._model.at(lap)
@@ -45,7 +57,9 @@ class Laps:
         return Audit(lap.point, audit.loss, audit.gradient, objective, audit.residual, audit.blur)
 
     def propose(self) -> Vector | None:
-        """The next point, or None if none would descend."""
+        """The next point, or None if none would descend or can be believed."""
+        if self.is_lost:
+            return None
         if self._retry is not None:
             return self._retry
         best = self.best
@@ -62,17 +76,11 @@ class Laps:
             self._learn(lap, found)
         elif not is_wild:
             self._absurdities += 1
-            if self._absurdities > _MOST_ABSURDITIES and self._model.trust:
-                self._model.trust, self._retry = 0.0, None
-                self._start_from(self._best_lap)
-                return
         rise = found.objective - self.best.objective
         if rise <= self.best.noise:
             self._best_lap, self.best, self._retry = lap, found, None
             return
-        # At the minimum of a parabola whose slope at `best` is twice the promise.
-        length = self._promise / (rise + 2 * self._promise) if rise < math.inf else 0.0
-        length = min(max(length, _SHORTEST_RETRY), _LONGEST_RETRY)
+        length = shortened(rise, 2 * self._promise)
         self._promise *= length
         self._retry = self.best.point + length * (lap.point - self.best.point)
 
@@ -98,7 +106,7 @@ class Laps:
     def _start_from(self, lap: Sum) -> None:
         self.curvature = Curvature(len(lap.point), 1.0, _CAUTION)
         self._best_lap, self.best = lap, self.judge(lap)
-        self._with_hessian: Sum | None = None
+        self._with_hessian = None
         self._learn(lap, self.best)
         if self._problem.non_negative and 0 < (value := self.best.objective) < math.inf:
             self.curvature.limited.rescale(max(self.best.residual**2 / (2 * value), 1.0))
@@ -108,3 +116,9 @@ class Laps:
         self._last = lap
         if lap.hessian is not None:
             self._with_hessian = lap
+
+
+def shortened(rise: float, slope: float) -> float:
+    """The share of a failed step to retry: the minimum of a parabola that fell at `slope`."""
+    length = slope / (2 * (rise + slope)) if rise < math.inf else 0.0
+    return min(max(length, _SHORTEST_RETRY), _LONGEST_RETRY)

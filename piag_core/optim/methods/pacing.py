@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from piag_core.arrays import Vector
-from piag_core.optim.certificates.audit import OpenAudit
+from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.methods.table import GradientTable
 
 _PASSES_BETWEEN_AUDITS = 5
@@ -20,6 +20,8 @@ _FIRST_ERROR = 0.1
 """The model's error over the residual, until a move has measured it."""
 _MARGIN = 0.3
 """Of the model's error: solving it more closely would hardly show in the next audit."""
+_ROUNDING = 1e-10
+"""Of the objective's root: a residual that further laps would only stir."""
 
 
 class Pacing:
@@ -83,10 +85,11 @@ class Holding:
     def waited(self, laps: int) -> None:
         self.period = max(self.period, laps)
 
-    def audited(self, residual: float, miss: float) -> None:
+    def audited(self, audit: Audit, miss: float) -> None:
         """A hold begins. The model was out by `miss` about the gradient of this audit."""
         error = min(miss / self._audited, 1.0) if self._audited else _FIRST_ERROR
-        self._audited, self.goal, self._held = residual, _MARGIN * error * residual, 0
+        self._audited, self._held = audit.residual, 0
+        self.goal = max(_MARGIN * error * audit.residual, _ROUNDING * abs(audit.objective) ** 0.5)
 
     def goes_on(self, residual: float, is_retreating: bool) -> bool:
         """Whether the step from a point with this residual should get a lap before it is sent.

@@ -16,7 +16,7 @@ from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.curvature.estimate import Curvature
 from piag_core.optim.exchange import Report, Request, Steps
-from piag_core.optim.methods.laps import Laps
+from piag_core.optim.methods.laps import Laps, shortened
 from piag_core.optim.methods.pacing import MAX_LEAD, Holding
 from piag_core.optim.methods.quasi_newton import QuasiNewton
 from piag_core.optim.methods.stand_in import StandIn, Sum
@@ -28,12 +28,14 @@ Answer: TypeAlias = tuple[Request, Report]
 
 _SLOW_LAPS = 3
 """A shard that answers within this many laps is better served by steps without a barrier."""
+_MOST_RETRIES = 2
+"""Shorter moves after an audit that was no better. Then the safeguard does as well."""
 _SOLVED = 1e-3
 """Of the residual that the audit should find. Below it, the fast shards may as well rest."""
 
 
 class Relay:
-    """Runs until the fit ends, an audit fails to descend, or the slow shards are slow no more."""
+    """Runs until the fit ends, audits fail to descend, or the slow shards are slow no more."""
 
     def __init__(
         self,
@@ -61,7 +63,7 @@ class Relay:
         self._inbox: dict[int, Report] = {}
         self._delays: dict[int, int] = {}
         self._anchor_step = self._progress.steps
-        self._compute_ratio = 1.0
+        self._compute_ratio, self._retries = 1.0, 0
 
     def run(
         self, audit: OpenAudit, requests: Iterable[Request], reports: Iterable[Report]
@@ -88,13 +90,14 @@ class Relay:
             before, result = self._auditor.best, self._close(audit, laps, early, late)
             if result is None or not is_slow:
                 return
-            if before and audit is not first and not result.improves_on(before):
-                return
             yield from self._method.probe(self._auditor)
             if self._auditor.verdict:
                 return
-            point = yield from self._hold(laps)
-            if point is audit.point:
+            if before and audit is not first and not result.improves_on(before):
+                point = self._backtrack(before, result)
+            else:
+                point, self._retries = (yield from self._hold(laps, result)), 0
+            if point is None or point is audit.point:
                 return
             audit = self._auditor.open(point)
             early = yield from self._gather(self._audit_requests(audit, laps), self._fast)
@@ -134,7 +137,7 @@ class Relay:
             return None
         fast, slow = Sum.of(early), Sum.of(late)
         miss = float(np.linalg.norm(result.gradient - self._model.at(fast)[1]))
-        self._holding.audited(result.residual, miss)
+        self._holding.audited(result, miss)
         self._model.anchor(fast, slow)
         for answer in (*early, *late):
             self._store(*answer)
@@ -145,18 +148,36 @@ class Relay:
         self._anchor_step, self._compute_ratio = audit.step, _compute_ratio(late, early)
         return result
 
-    def _hold(self, laps: Laps) -> Steps[Vector]:
+    def _hold(self, laps: Laps, anchor: Audit) -> Steps[Vector | None]:
         """Keep the slow shards idle while laps pay, and return the point to send them."""
         while (point := self._step(laps)) is not None:
             if not self._holding.goes_on(laps.best.residual, laps.is_retreating):
                 return point
             answers = yield from self._gather(self._lap_requests(laps, point), self._fast)
             laps.take(Sum.of(answers), self._is_wild(answers))
-        return laps.best.point
+        if not laps.is_lost:
+            return laps.best.point
+        # The step that a barrier would have made.
+        method = self._method
+        descent = method.step(self._problem, anchor.point, anchor.gradient, method.curvatures)
+        return self._counted(descent.point if np.isfinite(descent.point).all() else None)
+
+    def _backtrack(self, best: Audit, worse: Audit) -> Vector | None:
+        """A point between the two, if the objective falls from `best` in that direction."""
+        move, rise = worse.point - best.point, worse.objective - best.objective
+        slope = worse.loss - best.loss - rise - float(best.gradient @ move)
+        self._retries += 1
+        if self._retries > _MOST_RETRIES or not (slope > 0 and rise > best.noise):
+            return None
+        return self._counted(best.point + shortened(rise, slope) * move)
 
     def _step(self, laps: Laps) -> Vector | None:
+        return self._counted(laps.propose())
+
+    def _counted(self, point: Vector | None) -> Vector | None:
+        """Make the point the next iterate, unless the steps have run out."""
         progress = self._progress
-        if progress.steps >= self._last_step or (point := laps.propose()) is None:
+        if point is None or progress.steps >= self._last_step:
             return None
         progress.stepped(point, self._delays, progress.steps - self._anchor_step)
         self._delays = {}

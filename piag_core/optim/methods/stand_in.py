@@ -102,7 +102,7 @@ class StandIn:
         loss = slow.loss + float(forecast.move @ (slow.gradient + damping / 2))
         loss += trust * forecast.rise
         gradient = fast.gradient + slow.gradient + trust * forecast.mimicked + damping
-        return fast.loss + loss if loss >= self._floor or not trust else math.inf, gradient
+        return fast.loss + loss if loss >= self._floor else math.inf, gradient
 
     def hessian(self, fast: Sum) -> Matrix | None:
         """About the model's Hessian, if F's is known."""
