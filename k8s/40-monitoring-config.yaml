@@ -30,13 +30,17 @@ data:
         rules:
           # A dead worker vanishes from DNS, and so from `up`; only the master knows of it.
           # One that has never connected has no name yet, and shows in the count alone.
+          # Only `piag serve` has piag_jobs_queued, and it needs its workers between jobs too.
           - alert: PiagWorkerMissing
             expr: |
               (
                 piag_shard_missing == 1
                 or on (job, instance) piag_workers_expected - piag_workers_connected > 0
               )
-              and on (job, instance) piag_job_state{state="waiting"} == 1
+              and on (job, instance) (
+                piag_job_state{state="waiting"} == 1
+                or piag_jobs_queued and piag_workers_connected < piag_workers_expected
+              )
             for: 1m
             labels:
               severity: warning
@@ -56,11 +60,23 @@ data:
               summary: Every worker is connected, but the job has made no step or audit for minutes.
 
           - alert: PiagJobFailed
-            expr: piag_job_state{state=~"failed|stopped"} == 1
+            expr: piag_job_state{state=~"failed|stopped"} == 1 unless on (job, instance) piag_jobs_queued
             labels:
               severity: critical
             annotations:
               summary: The job has {{ $labels.state }} without converging; `piag status` says why.
+
+          # A standing cluster outlives a bad job, and the next one may hide it from piag_job_state.
+          # A job that ends before the first scrape shows no increase, hence the second part.
+          - alert: PiagJobFailed
+            expr: |
+              increase(piag_jobs_total{state=~"failed|stopped"}[15m]) > 0
+              or piag_jobs_total{state=~"failed|stopped"} > 0
+              and on (job, instance) time() - piag_process_start_time_seconds < 15 * 60
+            labels:
+              severity: warning
+            annotations:
+              summary: A job has {{ $labels.state }} without converging; `piag jobs` says why.
 
           - alert: PiagMasterDown
             expr: up{job="master"} == 0
@@ -133,7 +149,25 @@ data:
           path: /etc/grafana/dashboards
   dashboard.json: |
     {
-      "annotations": {},
+      "annotations": {
+        "list": [
+          {
+            "builtIn": 0,
+            "datasource": {
+              "type": "prometheus",
+              "uid": "prometheus"
+            },
+            "enable": true,
+            "expr": "count_values(\"number\", piag_job_number unless piag_job_number == piag_job_number offset $__interval)",
+            "hide": false,
+            "iconColor": "purple",
+            "name": "Jobs",
+            "placement": "inControlsMenu",
+            "step": "2s",
+            "titleFormat": "Job {{number}}"
+          }
+        ]
+      },
       "editable": false,
       "fiscalYearStartMonth": 0,
       "graphTooltip": 1,
@@ -156,7 +190,63 @@ data:
             "type": "prometheus",
             "uid": "prometheus"
           },
-          "description": "Waiting: a shard has no worker. Stopped: the job ended before it converged.",
+          "description": "The number that starts its id in `piag jobs`; 0 if there is none.",
+          "fieldConfig": {
+            "defaults": {
+              "thresholds": {
+                "mode": "absolute",
+                "steps": [
+                  {
+                    "color": "text",
+                    "value": null
+                  }
+                ]
+              }
+            },
+            "overrides": []
+          },
+          "gridPos": {
+            "h": 4,
+            "w": 3,
+            "x": 0,
+            "y": 1
+          },
+          "id": 2,
+          "options": {
+            "colorMode": "value",
+            "graphMode": "area",
+            "justifyMode": "auto",
+            "orientation": "auto",
+            "percentChangeColorMode": "standard",
+            "reduceOptions": {
+              "calcs": [
+                "lastNotNull"
+              ]
+            },
+            "showPercentChange": false,
+            "textMode": "auto",
+            "wideLayout": true
+          },
+          "repeatDirection": "h",
+          "targets": [
+            {
+              "expr": "piag_job_number or on () 0 * piag_workers_expected",
+              "instant": true,
+              "legendFormat": "",
+              "range": false,
+              "refId": "A"
+            }
+          ],
+          "title": "Job",
+          "transparent": false,
+          "type": "stat"
+        },
+        {
+          "datasource": {
+            "type": "prometheus",
+            "uid": "prometheus"
+          },
+          "description": "Of the running job, or else the newest. Waiting: a shard has no worker. Stopped: the job ended before it converged. Idle: there has been no job.",
           "fieldConfig": {
             "defaults": {
               "thresholds": {
@@ -170,6 +260,36 @@ data:
               }
             },
             "overrides": [
+              {
+                "matcher": {
+                  "id": "byName",
+                  "options": "idle"
+                },
+                "properties": [
+                  {
+                    "id": "color",
+                    "value": {
+                      "fixedColor": "#808080",
+                      "mode": "fixed"
+                    }
+                  }
+                ]
+              },
+              {
+                "matcher": {
+                  "id": "byName",
+                  "options": "queued"
+                },
+                "properties": [
+                  {
+                    "id": "color",
+                    "value": {
+                      "fixedColor": "yellow",
+                      "mode": "fixed"
+                    }
+                  }
+                ]
+              },
               {
                 "matcher": {
                   "id": "byName",
@@ -233,6 +353,36 @@ data:
               {
                 "matcher": {
                   "id": "byName",
+                  "options": "scored"
+                },
+                "properties": [
+                  {
+                    "id": "color",
+                    "value": {
+                      "fixedColor": "green",
+                      "mode": "fixed"
+                    }
+                  }
+                ]
+              },
+              {
+                "matcher": {
+                  "id": "byName",
+                  "options": "cancelled"
+                },
+                "properties": [
+                  {
+                    "id": "color",
+                    "value": {
+                      "fixedColor": "#808080",
+                      "mode": "fixed"
+                    }
+                  }
+                ]
+              },
+              {
+                "matcher": {
+                  "id": "byName",
                   "options": "stopped"
                 },
                 "properties": [
@@ -279,11 +429,11 @@ data:
           },
           "gridPos": {
             "h": 4,
-            "w": 4,
-            "x": 0,
+            "w": 3,
+            "x": 3,
             "y": 1
           },
-          "id": 2,
+          "id": 3,
           "options": {
             "colorMode": "background",
             "graphMode": "area",
@@ -336,11 +486,11 @@ data:
           },
           "gridPos": {
             "h": 4,
-            "w": 4,
-            "x": 4,
+            "w": 3,
+            "x": 6,
             "y": 1
           },
-          "id": 3,
+          "id": 4,
           "options": {
             "colorMode": "value",
             "graphMode": "area",
@@ -394,11 +544,11 @@ data:
           },
           "gridPos": {
             "h": 4,
-            "w": 4,
-            "x": 8,
+            "w": 3,
+            "x": 9,
             "y": 1
           },
-          "id": 4,
+          "id": 5,
           "options": {
             "colorMode": "value",
             "graphMode": "area",
@@ -433,7 +583,7 @@ data:
             "type": "prometheus",
             "uid": "prometheus"
           },
-          "description": "Iterates that the master has made.",
+          "description": "Iterates that the master has made in this job.",
           "fieldConfig": {
             "defaults": {
               "thresholds": {
@@ -450,11 +600,11 @@ data:
           },
           "gridPos": {
             "h": 4,
-            "w": 4,
+            "w": 3,
             "x": 12,
             "y": 1
           },
-          "id": 5,
+          "id": 6,
           "options": {
             "colorMode": "value",
             "graphMode": "area",
@@ -489,6 +639,62 @@ data:
             "type": "prometheus",
             "uid": "prometheus"
           },
+          "description": "Jobs that wait for their turn.",
+          "fieldConfig": {
+            "defaults": {
+              "thresholds": {
+                "mode": "absolute",
+                "steps": [
+                  {
+                    "color": "text",
+                    "value": null
+                  }
+                ]
+              }
+            },
+            "overrides": []
+          },
+          "gridPos": {
+            "h": 4,
+            "w": 3,
+            "x": 15,
+            "y": 1
+          },
+          "id": 7,
+          "options": {
+            "colorMode": "value",
+            "graphMode": "area",
+            "justifyMode": "auto",
+            "orientation": "auto",
+            "percentChangeColorMode": "standard",
+            "reduceOptions": {
+              "calcs": [
+                "lastNotNull"
+              ]
+            },
+            "showPercentChange": false,
+            "textMode": "auto",
+            "wideLayout": true
+          },
+          "repeatDirection": "h",
+          "targets": [
+            {
+              "expr": "piag_jobs_queued or on () 0 * piag_workers_expected",
+              "instant": true,
+              "legendFormat": "",
+              "range": false,
+              "refId": "A"
+            }
+          ],
+          "title": "Queued",
+          "transparent": false,
+          "type": "stat"
+        },
+        {
+          "datasource": {
+            "type": "prometheus",
+            "uid": "prometheus"
+          },
           "description": "The shards that have lost their worker, by name, and how many never had one.",
           "fieldConfig": {
             "defaults": {
@@ -510,11 +716,11 @@ data:
           },
           "gridPos": {
             "h": 4,
-            "w": 4,
-            "x": 16,
+            "w": 3,
+            "x": 18,
             "y": 1
           },
-          "id": 6,
+          "id": 8,
           "options": {
             "colorMode": "value",
             "graphMode": "area",
@@ -570,11 +776,11 @@ data:
           },
           "gridPos": {
             "h": 4,
-            "w": 4,
-            "x": 20,
+            "w": 3,
+            "x": 21,
             "y": 1
           },
-          "id": 7,
+          "id": 9,
           "options": {
             "colorMode": "value",
             "graphMode": "area",
@@ -612,7 +818,7 @@ data:
             "x": 0,
             "y": 5
           },
-          "id": 8,
+          "id": 10,
           "panels": [],
           "title": "Is it converging?",
           "type": "row"
@@ -637,7 +843,7 @@ data:
             "x": 0,
             "y": 6
           },
-          "id": 9,
+          "id": 11,
           "options": {
             "legend": {
               "calcs": [],
@@ -708,7 +914,7 @@ data:
             "x": 8,
             "y": 6
           },
-          "id": 10,
+          "id": 12,
           "options": {
             "legend": {
               "calcs": [],
@@ -764,7 +970,7 @@ data:
             "x": 16,
             "y": 6
           },
-          "id": 11,
+          "id": 13,
           "options": {
             "legend": {
               "calcs": [],
@@ -799,7 +1005,7 @@ data:
             "x": 0,
             "y": 14
           },
-          "id": 12,
+          "id": 14,
           "panels": [],
           "title": "Who is slow or missing?",
           "type": "row"
@@ -822,7 +1028,7 @@ data:
             "x": 0,
             "y": 15
           },
-          "id": 13,
+          "id": 15,
           "options": {
             "calculate": false,
             "cellGap": 1,
@@ -870,7 +1076,7 @@ data:
             "type": "prometheus",
             "uid": "prometheus"
           },
-          "description": "The paper's Figure 3, since the master started.",
+          "description": "The paper's Figure 3, for this job.",
           "fieldConfig": {
             "defaults": {
               "color": {
@@ -892,7 +1098,7 @@ data:
             "x": 8,
             "y": 15
           },
-          "id": 14,
+          "id": 16,
           "options": {
             "barRadius": 0,
             "barWidth": 0.97,
@@ -962,7 +1168,7 @@ data:
             "type": "prometheus",
             "uid": "prometheus"
           },
-          "description": "The age of the oldest gradient in use. Only --method piag has a bound; for the other methods the dashed line is the largest age seen.",
+          "description": "The age of the oldest gradient in use. Only --method piag has a bound; for the other methods the dashed line is the largest age seen lately, in any job.",
           "fieldConfig": {
             "defaults": {
               "custom": {
@@ -997,7 +1203,7 @@ data:
             "x": 16,
             "y": 15
           },
-          "id": 15,
+          "id": 17,
           "options": {
             "legend": {
               "calcs": [],
@@ -1053,7 +1259,7 @@ data:
             "x": 0,
             "y": 23
           },
-          "id": 16,
+          "id": 18,
           "options": {
             "legend": {
               "calcs": [],
@@ -1085,7 +1291,7 @@ data:
             "type": "prometheus",
             "uid": "prometheus"
           },
-          "description": "A reply's mean time, since the master started. Network is the rest of the round trip, and includes --delay.",
+          "description": "A reply's mean time in this job. Network is the rest of the round trip, and includes --delay.",
           "fieldConfig": {
             "defaults": {
               "color": {
@@ -1107,7 +1313,7 @@ data:
             "x": 12,
             "y": 23
           },
-          "id": 17,
+          "id": 19,
           "options": {
             "barRadius": 0,
             "barWidth": 0.97,
@@ -1180,7 +1386,7 @@ data:
             "x": 0,
             "y": 31
           },
-          "id": 18,
+          "id": 20,
           "panels": [],
           "title": "How fast, and at what cost?",
           "type": "row"
@@ -1207,7 +1413,7 @@ data:
             "x": 0,
             "y": 32
           },
-          "id": 19,
+          "id": 21,
           "options": {
             "legend": {
               "calcs": [],
@@ -1263,7 +1469,7 @@ data:
             "x": 8,
             "y": 32
           },
-          "id": 20,
+          "id": 22,
           "options": {
             "legend": {
               "calcs": [],
@@ -1319,7 +1525,7 @@ data:
             "x": 16,
             "y": 32
           },
-          "id": 21,
+          "id": 23,
           "options": {
             "legend": {
               "calcs": [],
@@ -1350,6 +1556,200 @@ data:
             }
           ],
           "title": "Memory",
+          "transparent": false,
+          "type": "timeseries"
+        },
+        {
+          "collapsed": false,
+          "gridPos": {
+            "h": 1,
+            "w": 24,
+            "x": 0,
+            "y": 40
+          },
+          "id": 24,
+          "panels": [],
+          "title": "What has run, and what waits?",
+          "type": "row"
+        },
+        {
+          "datasource": {
+            "type": "prometheus",
+            "uid": "prometheus"
+          },
+          "description": "The job that the other graphs show: the running one, or else the newest.",
+          "fieldConfig": {
+            "defaults": {
+              "custom": {
+                "lineInterpolation": "stepAfter",
+                "lineWidth": 2
+              },
+              "decimals": 0,
+              "min": 0
+            },
+            "overrides": []
+          },
+          "gridPos": {
+            "h": 8,
+            "w": 8,
+            "x": 0,
+            "y": 41
+          },
+          "id": 25,
+          "options": {
+            "legend": {
+              "calcs": [],
+              "displayMode": "list",
+              "placement": "bottom",
+              "showLegend": true
+            },
+            "tooltip": {
+              "mode": "multi",
+              "sort": "asc"
+            }
+          },
+          "repeatDirection": "h",
+          "targets": [
+            {
+              "expr": "piag_job_number or on () 0 * piag_workers_expected",
+              "instant": false,
+              "legendFormat": "job",
+              "range": true,
+              "refId": "A"
+            }
+          ],
+          "title": "Job over time",
+          "transparent": false,
+          "type": "timeseries"
+        },
+        {
+          "datasource": {
+            "type": "prometheus",
+            "uid": "prometheus"
+          },
+          "description": "Jobs that wait for their turn.",
+          "fieldConfig": {
+            "defaults": {
+              "custom": {
+                "lineInterpolation": "stepAfter",
+                "lineWidth": 2
+              },
+              "decimals": 0,
+              "min": 0
+            },
+            "overrides": []
+          },
+          "gridPos": {
+            "h": 8,
+            "w": 8,
+            "x": 8,
+            "y": 41
+          },
+          "id": 26,
+          "options": {
+            "legend": {
+              "calcs": [],
+              "displayMode": "list",
+              "placement": "bottom",
+              "showLegend": true
+            },
+            "tooltip": {
+              "mode": "multi",
+              "sort": "asc"
+            }
+          },
+          "repeatDirection": "h",
+          "targets": [
+            {
+              "expr": "piag_jobs_queued or on () 0 * piag_workers_expected",
+              "instant": false,
+              "legendFormat": "queued",
+              "range": true,
+              "refId": "A"
+            }
+          ],
+          "title": "Queue",
+          "transparent": false,
+          "type": "timeseries"
+        },
+        {
+          "datasource": {
+            "type": "prometheus",
+            "uid": "prometheus"
+          },
+          "description": "Jobs that have ended since the master started, however short they were.",
+          "fieldConfig": {
+            "defaults": {
+              "custom": {
+                "lineInterpolation": "stepAfter",
+                "lineWidth": 2
+              },
+              "decimals": 0,
+              "min": 0
+            },
+            "overrides": [
+              {
+                "matcher": {
+                  "id": "byName",
+                  "options": "converged"
+                },
+                "properties": [
+                  {
+                    "id": "color",
+                    "value": {
+                      "fixedColor": "green",
+                      "mode": "fixed"
+                    }
+                  }
+                ]
+              },
+              {
+                "matcher": {
+                  "id": "byName",
+                  "options": "failed"
+                },
+                "properties": [
+                  {
+                    "id": "color",
+                    "value": {
+                      "fixedColor": "red",
+                      "mode": "fixed"
+                    }
+                  }
+                ]
+              }
+            ]
+          },
+          "gridPos": {
+            "h": 8,
+            "w": 8,
+            "x": 16,
+            "y": 41
+          },
+          "id": 27,
+          "options": {
+            "legend": {
+              "calcs": [],
+              "displayMode": "list",
+              "placement": "bottom",
+              "showLegend": true
+            },
+            "tooltip": {
+              "mode": "multi",
+              "sort": "asc"
+            }
+          },
+          "repeatDirection": "h",
+          "targets": [
+            {
+              "expr": "piag_jobs_total or on () piag_job_state{state=~\"converged|stopped|failed\"}",
+              "instant": false,
+              "legendFormat": "{{state}}",
+              "range": true,
+              "refId": "A"
+            }
+          ],
+          "title": "Job outcomes",
           "transparent": false,
           "type": "timeseries"
         }

@@ -1,4 +1,4 @@
-"""The Grafana dashboard: is the job converging, how fast, and who is slow or missing?"""
+"""The Grafana dashboard: which job runs, is it converging, how fast, and who is slow or missing?"""
 
 from typing import Any
 
@@ -18,14 +18,19 @@ from monitoring.panels import (
     figure,
     graph,
     heat_map,
+    markers,
     shard_bars,
 )
 
 _STATE_COLOURS = {
+    "idle": "#808080",
+    "queued": "yellow",
     "loading": "purple",
     "running": "blue",
     "waiting": "orange",
     "converged": "green",
+    "scored": "green",
+    "cancelled": "#808080",
     "stopped": "red",
     "failed": "red",
     "unreachable": "red",
@@ -36,15 +41,27 @@ _WINDOW = "[30s]"
 # There is no relative gap until the lower bound is above zero.
 _GAP = "clamp_max(piag_gap, 1) or 0 * piag_objective + 1"
 
+# `piag master` has no queue, and gives its job no number.
+_OR_ZERO = " or on () 0 * piag_workers_expected"
+_JOB = "piag_job_number" + _OR_ZERO
+_QUEUED = "piag_jobs_queued" + _OR_ZERO
+# The number becomes a label in this answer alone, so Prometheus stores no series for a job.
+_NEW_JOB = (
+    'count_values("number",'
+    " piag_job_number unless piag_job_number == piag_job_number offset $__interval)"
+)
+
 
 def dashboard() -> Dashboard:
     board = Dashboard("piag").uid("piag").readonly().refresh("5s").time("now-10m", "now")
     board.tooltip(DashboardCursorSync.CROSSHAIR)
+    board.annotation(markers("Jobs", _NEW_JOB, "Job {{number}}"))
     sections = {
         "At a glance": _glance(),
         "Is it converging?": _convergence(),
         "Who is slow or missing?": _delays(),
         "How fast, and at what cost?": _costs(),
+        "What has run, and what waits?": _jobs(),
     }
     number = 0
     for title, panels in sections.items():
@@ -57,7 +74,8 @@ def dashboard() -> Dashboard:
 def _glance() -> list[Any]:
     state = figure(
         "Job state",
-        "Waiting: a shard has no worker. Stopped: the job ended before it converged.",
+        "Of the running job, or else the newest. Waiting: a shard has no worker. Stopped: the job "
+        "ended before it converged. Idle: there has been no job.",
         "piag_job_state == 1"
         ' or label_replace(up{job="master"} == 0, "state", "unreachable", "", "")',
         "{{state}}",
@@ -83,12 +101,14 @@ def _glance() -> list[Any]:
         'count(ALERTS{alertstate="firing"}) or vector(0)',
     )
     return [
+        figure("Job", "The number that starts its id in `piag jobs`; 0 if there is none.", _JOB),
         state,
         figure("Objective", "Of the best audited point.", "piag_objective").decimals(8),
         figure("Gap", "How far that may be from the optimum; at most 1.", _GAP)
         .unit("sci")
         .decimals(1),
-        figure("Steps", "Iterates that the master has made.", "piag_steps_total"),
+        figure("Steps", "Iterates that the master has made in this job.", "piag_steps_total"),
+        figure("Queued", "Jobs that wait for their turn.", _QUEUED),
         missing,
         alerts.thresholds(colour_steps("green", (1, "red"))),
     ]
@@ -123,7 +143,7 @@ def _delays() -> list[Any]:
     )
     by_worker = shard_bars(
         "Delay of each worker, in steps",
-        "The paper's Figure 3, since the master started.",
+        "The paper's Figure 3, for this job.",
         {
             "mean": "piag_gradient_delay_mean_steps",
             "standard deviation": "piag_gradient_delay_deviation_steps",
@@ -132,7 +152,7 @@ def _delays() -> list[Any]:
     staleness = graph(
         "Staleness against its bound, in steps",
         "The age of the oldest gradient in use. Only --method piag has a bound; for the other "
-        "methods the dashed line is the largest age seen.",
+        "methods the dashed line is the largest age seen lately, in any job.",
         {
             "staleness": "piag_staleness_steps",
             "{{limit}}": 'label_replace(piag_staleness_bound_steps, "limit", "bound", "", "")'
@@ -147,7 +167,7 @@ def _delays() -> list[Any]:
     )
     split = shard_bars(
         "Compute against network time",
-        "A reply's mean time, since the master started. Network is the rest of the round trip, "
+        "A reply's mean time in this job. Network is the rest of the round trip, "
         "and includes --delay.",
         {
             "compute": "piag_compute_seconds_sum / piag_compute_seconds_count",
@@ -191,3 +211,23 @@ def _costs() -> list[Any]:
         },
     )
     return [pace.unit("ops").min(0), traffic.unit("Bps").min(0), memory.unit("bytes").min(0)]
+
+
+def _jobs() -> list[Any]:
+    number = graph(
+        "Job over time",
+        "The job that the other graphs show: the running one, or else the newest.",
+        {"job": _JOB},
+    )
+    queue = graph("Queue", "Jobs that wait for their turn.", {"queued": _QUEUED})
+    outcomes = graph(
+        "Job outcomes",
+        "Jobs that have ended since the master started, however short they were.",
+        {"{{state}}": 'piag_jobs_total or on () piag_job_state{state=~"converged|stopped|failed"}'},
+    )
+    for state in ("converged", "failed"):
+        outcomes.override_by_name(state, [colour(_STATE_COLOURS[state])])
+    return [
+        panel.min(0).decimals(0).line_interpolation(LineInterpolation.STEP_AFTER)
+        for panel in (number, queue, outcomes)
+    ]

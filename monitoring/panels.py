@@ -37,7 +37,7 @@ def figure(title: str, description: str, expression: str, legend: str = "") -> s
     """One value, as it is now."""
     panel = stat.Panel().reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
     _fill(panel, title, description, [_query(expression, legend).instant()])
-    return panel.span(4).height(4).thresholds(colour_steps("text"))
+    return panel.span(3).height(4).thresholds(colour_steps("text"))
 
 
 def graph(title: str, description: str, series: Mapping[str, str]) -> timeseries.Panel:
@@ -72,6 +72,13 @@ def shard_bars(title: str, description: str, series: Mapping[str, str]) -> barch
             DataTransformerConfig("organize", options=tidy),
         ]
     ).color_scheme(dashboard.FieldColor().mode(FieldColorModeId.PALETTE_CLASSIC))
+
+
+def markers(name: str, expression: str, title: str) -> dashboard.AnnotationQuery:
+    """A vertical line across every graph, wherever `expression` is above zero."""
+    query = dashboard.AnnotationQuery().name(name).datasource(PROMETHEUS).icon_color("purple")
+    # Without a step, Grafana may look only once a minute.
+    return query.expr(expression).step("2s").title_format(title)
 
 
 def colour(name: str) -> DynamicConfigValue:

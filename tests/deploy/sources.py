@@ -39,6 +39,14 @@ def container_of(name):
     return container
 
 
+def dashboard():
+    return json.loads((ROOT / "monitoring/grafana/dashboard.json").read_text())
+
+
 def panels():
-    dashboard = json.loads((ROOT / "monitoring/grafana/dashboard.json").read_text())
-    return [panel for panel in dashboard["panels"] if panel["type"] != "row"]
+    return [panel for panel in dashboard()["panels"] if panel["type"] != "row"]
+
+
+def query_of(title):
+    ((target,),) = (panel["targets"] for panel in panels() if panel["title"] == title)
+    return target["expr"]

@@ -1,10 +1,12 @@
 import configparser
 import shutil
 import subprocess
+from typing import get_args
 
 import pytest
 
-from tests.deploy.sources import ROOT, container_of, of_kind, panels, read_yaml
+from master_service.status import JobState
+from tests.deploy.sources import ROOT, container_of, dashboard, of_kind, panels, read_yaml
 
 
 # File provisioning and the home page take the classic dashboard model.
@@ -52,10 +54,18 @@ def test_every_panel_asks_the_provisioned_prometheus():
     (source,) = read_yaml("monitoring/grafana/datasource.yml")["datasources"]
     (port,) = of_kind("Service")["prometheus"]["spec"]["ports"]
     scraping = read_yaml("monitoring/prometheus/prometheus.yml")["global"]
+    (markers,) = dashboard()["annotations"]["list"]
 
-    assert {panel["datasource"]["uid"] for panel in panels()} == {source["uid"]}
+    assert {each["datasource"]["uid"] for each in (*panels(), markers)} == {source["uid"]}
+    assert markers["step"] == scraping["scrape_interval"]
     assert source["url"] == f"http://prometheus:{port['port']}"
     assert source["jsonData"]["timeInterval"] == scraping["scrape_interval"]
+
+
+def test_every_state_of_a_job_has_a_colour():
+    (panel,) = (panel for panel in panels() if panel["title"] == "Job state")
+    coloured = {override["matcher"]["options"] for override in panel["fieldConfig"]["overrides"]}
+    assert coloured == {*get_args(JobState), "unreachable"}
 
 
 def test_panels_fit_the_grid_without_overlapping():
