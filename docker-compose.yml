@@ -24,6 +24,7 @@ x-job: &job
 
 x-worker-environment: &worker-environment
   PIAG_CONFIG: job.toml
+  PIAG_FOLLOW_CONFIG: "true"
   PIAG_MASTER: master:50051
 
 x-worker: &worker
@@ -41,8 +42,12 @@ services:
   master:
     <<: *confined
     build: {<<: *build, target: master}
+    # `docker compose exec master piag submit` gets the environment below. So the job file and its
+    # model are named here, where a submitted job neither takes up the one nor replaces the other.
+    entrypoint:
+      [env, PIAG_OUT=/var/lib/piag/model.json, piag, serve, --config=job.toml, --job-file=job.toml]
     environment:
-      PIAG_CONFIG: job.toml
+      PIAG_OUT: /var/lib/piag/submitted.json
       PIAG_SHARDS: "3"
       PIAG_INSECURE: "true"
     volumes: [*job, "state:/var/lib/piag"]

@@ -39,7 +39,10 @@ spec:
         - name: master
           image: piag-master:local
           imagePullPolicy: IfNotPresent
-          args: [--config=/job/job.toml, --shards=$(SHARDS)]
+          # `kubectl exec master-0 -- piag submit` gets the environment below. So the job file's
+          # model is named here, where a submitted job does not replace it.
+          command: [env, PIAG_OUT=/var/lib/piag/model.json, piag, serve]
+          args: [--config=/job/job.toml, --job-file=/job/job.toml, --shards=$(SHARDS)]
           envFrom:
             - configMapRef: {name: plaintext}
             - configMapRef: {name: master-tls, optional: true}
@@ -47,10 +50,15 @@ spec:
             - name: SHARDS
               valueFrom:
                 configMapKeyRef: {name: job, key: shards}
+            - {name: PIAG_OUT, value: /var/lib/piag/submitted.json}
+            # A variable, since a file that is named must exist and the Secret may lack this key.
+            - name: PIAG_OPERATOR_TOKEN
+              valueFrom:
+                secretKeyRef: {name: credentials, key: operator-token, optional: true}
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: metrics, containerPort: 9464}
-          # It reads its checkpoint before it listens. It is ready before the workers have
+          # It reads its history before it listens. It is ready before the workers have
           # loaded anything, or they could not find it.
           startupProbe:
             httpGet: {path: /healthz, port: metrics}

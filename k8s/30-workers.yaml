@@ -41,6 +41,7 @@ spec:
           imagePullPolicy: IfNotPresent
           args:
             - --config=/job/job.toml
+            - --follow-config
             - --master=master:50051
             - --shard=worker-$(ORDINAL)
             - --part=$(ORDINAL)/$(SHARDS)
@@ -59,7 +60,7 @@ spec:
           ports:
             - {name: metrics, containerPort: 9464}
           # /healthz answers while rows load and while the master is away, so neither causes a
-          # restart, however long it lasts. /readyz waits for the rows.
+          # restart, however long it lasts. /readyz waits for the master.
           startupProbe:
             httpGet: {path: /healthz, port: metrics}
             periodSeconds: 2
@@ -93,7 +94,7 @@ spec:
             secretName: credentials
             optional: true
             defaultMode: 0440
-            # Not the master's key.
+            # Neither the master's key nor the operator's token.
             items:
               - {key: ca.crt, path: ca.crt}
               - {key: token, path: token}

@@ -1,4 +1,4 @@
-# TLS and a token between the master and all who call it. The pods take these settings, and the
+# TLS and tokens between the master and all who call it. The pods take these settings, and the
 # Secret `credentials`, if they exist. docs/kubernetes.md has the steps.
 apiVersion: v1
 kind: ConfigMap
@@ -10,7 +10,7 @@ data:
   PIAG_TLS_CERT: /credentials/tls.crt
   PIAG_TLS_KEY: /credentials/tls.key
   PIAG_TOKEN_FILE: /credentials/token
-  # For `piag status` in the master's pod.
+  # For `piag status` and `piag submit` in the master's pod.
   PIAG_TLS_CA: /credentials/ca.crt
 ---
 apiVersion: v1

@@ -38,6 +38,12 @@ def test_the_secure_file_covers_every_service_built_here_and_gives_only_the_mast
     secure = read_yaml("docker/compose.secure.yml")["services"]
     assert secure.keys() == {name for name, service in SERVICES.items() if "build" in service}
     assert [name for name, each in secure.items() if "tls.key" in each["secrets"]] == ["master"]
+    assert [name for name, each in secure.items() if "operator" in str(each).lower()] == ["master"]
+
+
+def test_every_worker_follows_the_job_file():
+    workers = [s for s in SERVICES.values() if s.get("build", {}).get("target") == "worker"]
+    assert [each["environment"]["PIAG_FOLLOW_CONFIG"] for each in workers] == ["true"] * 4
 
 
 def test_credentials_are_private_name_the_given_hosts_and_are_never_overwritten(tmp_path):
@@ -45,11 +51,27 @@ def test_credentials_are_private_name_the_given_hosts_and_are_never_overwritten(
     subprocess.run([MAKE_CREDENTIALS, folder, "piag.example.org", "192.0.2.7"], check=True)
     written = {path.name: path.read_bytes() for path in folder.iterdir()}
 
-    assert written.keys() == {".gitignore", "ca.crt", "tls.crt", "tls.key", "token"}
+    tokens = {"token", "operator-token"}
+    assert written.keys() == {".gitignore", "ca.crt", "tls.crt", "tls.key", *tokens}
+    assert len({written[name] for name in tokens}) == 2
     assert folder.stat().st_mode & 0o077 == 0
     verify = ["openssl", "verify", "-CAfile", "ca.crt", "-verify_ip", "192.0.2.7"]
     for host in ("master", "piag.example.org"):
         subprocess.run([*verify, "-verify_hostname", host, "tls.crt"], cwd=folder, check=True)
 
     assert subprocess.run([MAKE_CREDENTIALS, folder]).returncode != 0
+    assert subprocess.run([MAKE_CREDENTIALS, "--add-operator", folder]).returncode != 0
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == written
+
+
+@pytest.mark.parametrize("was_mounted", [False, True])
+def test_an_operators_token_is_added_to_a_folder_that_lacks_one(tmp_path, was_mounted):
+    added = tmp_path / "operator-token"
+    (tmp_path / "token").write_text("the workers'")
+    if was_mounted:
+        added.mkdir()
+    subprocess.run([MAKE_CREDENTIALS, "--add-operator", tmp_path], check=True, umask=0o077)
+
+    assert re.fullmatch(r"[0-9a-f]{64}\n", added.read_text())
+    assert added.stat().st_mode & 0o004, "the containers' user must be able to read it"
+    assert (tmp_path / "token").read_text() == "the workers'"

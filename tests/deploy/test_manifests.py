@@ -99,10 +99,29 @@ def test_variables_come_from_keys_that_exist(name):
         among = SECURE_MANIFESTS if source.get("optional") else MANIFESTS
         assert source["name"] in of_kind("ConfigMap", among=among)
     for variable in container["env"]:
-        if source := variable["valueFrom"].get("configMapKeyRef"):
+        if source := variable.get("valueFrom", {}).get("configMapKeyRef"):
             assert source["key"] in of_kind("ConfigMap")[source["name"]]["data"]
     used = re.findall(r"\$\((\w+)\)", " ".join(container["args"]))
-    assert set(used) == {variable["name"] for variable in container["env"]}
+    names = {variable["name"] for variable in container["env"]}
+    assert set(used) == {name for name in names if not name.startswith("PIAG_")}
+
+
+def test_only_the_master_gets_the_operators_token_and_it_starts_without_one():
+    (variable,) = (v for v in container_of("master")["env"] if v["name"] == "PIAG_OPERATOR_TOKEN")
+    (secret,) = (volume["secret"] for volume in pod_of("worker")["volumes"] if "secret" in volume)
+
+    assert variable["valueFrom"]["secretKeyRef"]["optional"]
+    assert [name for name in WORKLOADS if "operator-token" in str(pod_of(name))] == ["master"]
+    assert [item["key"] for item in secret["items"]] == ["ca.crt", "token"]
+
+
+@pytest.mark.parametrize(
+    ("name", "flag"), [("master", "--job-file=/job/job.toml"), ("worker", "--follow-config")]
+)
+def test_an_edit_of_the_job_reaches_a_running_pod(name, flag):
+    (mount,) = (each for each in container_of(name)["volumeMounts"] if each["name"] == "job")
+    assert "subPath" not in mount, "such a mount is never updated"
+    assert flag in container_of(name)["args"]
 
 
 @each_workload

@@ -20,5 +20,5 @@ def credentials(tmp_path):
 
 @pytest.fixture
 def security(credentials):
-    """What an invited client gives."""
+    """What a worker gives, which lets a client watch."""
     return {"tls_ca": credentials / "ca.crt", "token_file": credentials / "token"}

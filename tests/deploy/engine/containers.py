@@ -10,6 +10,8 @@ from tests.deploy.sources import ROOT
 PROJECT = "piag-test"
 """It also starts the images' names, so the tests leave a user's own stack and images alone."""
 QUICK = "tests/deploy/engine/quick.yml"
+SCALE = "docker/compose.scale.yml"
+SECURE = "docker/compose.secure.yml"
 SITES = ("eu", "us", "ap")
 
 
@@ -40,8 +42,8 @@ def http_get(container, path):
 class Compose:
     """The project's Compose file, with these files laid over it and these variables set."""
 
-    def __init__(self, *overrides, **variables):
-        self._files = [f"--file={name}" for name in ("docker-compose.yml", *overrides)]
+    def __init__(self, *overrides, checkout=ROOT, **variables):
+        self._files = [f"--file={checkout / name}" for name in ("docker-compose.yml", *overrides)]
         inherited = {name: value for name, value in os.environ.items() if name != "JOB"}
         any_free_ports = {"MASTER_PORT": "0", "PROMETHEUS_PORT": "0"}
         self._environment = inherited | any_free_ports | {k: str(v) for k, v in variables.items()}
@@ -53,13 +55,21 @@ class Compose:
     def containers(self, *services):
         return self("ps", "--all", "--quiet", *services).split()
 
-    @contextmanager
-    def up(self):
+    def piag(self, *arguments):
+        """Run a command in the master's container."""
+        return self("exec", "-T", "master", "piag", *arguments)
+
+    def bring_up(self):
         """Every service but Grafana, whose image an offline engine cannot have."""
         services = [name for name in self("config", "--services").split() if name != "grafana"]
+        self("up", "--detach", *services)
+
+    @contextmanager
+    def up(self):
+        """A stack that starts from nothing, and leaves nothing."""
         self("down", "--volumes")
         try:
-            self("up", "--detach", *services)
+            self.bring_up()
             yield self
         finally:
             print(self("logs"))

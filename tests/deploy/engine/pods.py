@@ -3,7 +3,9 @@
 import os
 import re
 import subprocess
+import tempfile
 from contextlib import ExitStack
+from pathlib import Path
 
 from tests.deploy.engine.containers import PROJECT, docker
 from tests.deploy.sources import WORKLOADS, container_of, of_kind, pod_of
@@ -20,6 +22,7 @@ class Cluster(ExitStack):
         self._folder = folder
         self._maps = {name: m["data"] for name, m in of_kind("ConfigMap", among=manifests).items()}
         self._secrets = secrets
+        self._mounted = []
         _remove_all()  # An interrupted run may have left its pods behind.
         docker("network", "create", f"--label={_NETWORK}", _NETWORK)
         self.callback(_remove_all)
@@ -31,6 +34,7 @@ class Cluster(ExitStack):
             re.sub(r"\$\((\w+)\)", lambda match: environment[match[1]], argument)
             for argument in container["args"]
         ]
+        program, *subcommand = container.get("command", [None])
         limits = container["resources"]["limits"]
         started = docker(
             *(
@@ -48,12 +52,21 @@ class Cluster(ExitStack):
             *(f"--publish=127.0.0.1::{port['containerPort']}" for port in container["ports"]),
             *(f"--env={key}={value}" for key, value in environment.items()),
             *(self._mount(name, ordinal, mount) for mount in container["volumeMounts"]),
+            *([f"--entrypoint={program}"] if program else []),
             _image(container["image"]),
+            *subcommand,
             *arguments,
             *more_arguments,
         )
         self.callback(subprocess.run, ["docker", "logs", started])
         return started
+
+    def edit(self, config_map, files):
+        """Change a ConfigMap, and so what the running pods have mounted."""
+        self._maps[config_map] = self._maps[config_map] | files
+        for name, folder in self._mounted:
+            if name == config_map:
+                _project(self._maps[name], folder)
 
     def _environment(self, container, ordinal):
         environment = {}
@@ -61,7 +74,13 @@ class Cluster(ExitStack):
             if source["name"] in self._maps or not source.get("optional"):
                 environment |= self._maps[source["name"]]
         for variable in container.get("env", ()):
-            if source := variable["valueFrom"].get("configMapKeyRef"):
+            if "value" in variable:
+                environment[variable["name"]] = variable["value"]
+            elif source := variable["valueFrom"].get("secretKeyRef"):
+                secret = self._secrets.get(source["name"], {})
+                if source["key"] in secret or not source.get("optional"):
+                    environment[variable["name"]] = secret[source["key"]]
+            elif source := variable["valueFrom"].get("configMapKeyRef"):
                 environment[variable["name"]] = self._maps[source["name"]][source["key"]]
             else:
                 assert variable["valueFrom"]["fieldRef"]["fieldPath"] == _ORDINAL
@@ -70,8 +89,10 @@ class Cluster(ExitStack):
 
     def _mount(self, name, ordinal, mount):
         volume = next((v for v in pod_of(name)["volumes"] if v["name"] == mount["name"]), {})
+        folder = self._folder / f"{name}-{ordinal}-{mount['name']}"
         if source := volume.get("configMap"):
             files = self._maps[source["name"]]
+            self._mounted.append((source["name"], folder))
         elif source := volume.get("secret"):
             assert source["secretName"] in self._secrets or source["optional"]
             files = self._secrets.get(source["secretName"], {})
@@ -81,11 +102,21 @@ class Cluster(ExitStack):
             # An emptyDir or a new claim. The host could not remove what a pod wrote to a folder.
             user = pod_of(name)["securityContext"]["runAsUser"]
             return f"--tmpfs={mount['mountPath']}:uid={user}"
-        folder = self._folder / f"{name}-{ordinal}-{mount['name']}"
         folder.mkdir()
-        for key, text in files.items():
-            (folder / key).write_text(text)
+        _project(files, folder)
         return f"--volume={folder}:{mount['mountPath']}:ro"
+
+
+def _project(files, folder):
+    """As a kubelet does it: each file is a link through `..data`, which is swapped in one go."""
+    version = Path(tempfile.mkdtemp(prefix="..", dir=folder))
+    version.chmod(0o755)
+    for key, text in files.items():
+        (version / key).write_text(text)
+        if not (folder / key).is_symlink():
+            (folder / key).symlink_to(f"..data/{key}")
+    (folder / "..next").symlink_to(version.name)
+    (folder / "..next").replace(folder / "..data")
 
 
 def _remove_all():

@@ -1,21 +1,13 @@
 """One run of `docker compose up`, looked at from every side."""
 
-import math
 import shutil
 import subprocess
-from statistics import median_high
 
 import pytest
 
 from tests.deploy.engine.containers import QUICK, SITES, Compose, docker, http_get, inspect
-from tests.deploy.engine.watching import (
-    OPTIMUM,
-    Prometheus,
-    converged,
-    demo_objective,
-    eventually,
-    status_when,
-)
+from tests.deploy.engine.jobs import OPTIMUM, demo_objective
+from tests.deploy.engine.watching import Prometheus, converged, eventually, status_when
 from tests.deploy.sources import panels
 
 pytestmark = pytest.mark.deploy
@@ -41,7 +33,7 @@ def test_the_model_is_at_the_optimum(compose, tmp_path):
 
 
 def test_after_the_job_the_master_answers_and_all_stay_up_and_healthy(compose):
-    assert "converged" in compose("exec", "-T", "master", "piag", "status")
+    assert "converged" in compose.piag("status")
 
     containers = compose.containers("master", *SITES)
     eventually(
@@ -59,13 +51,7 @@ def test_no_kernel_had_to_be_compiled(compose, service):
 @pytest.mark.parametrize("state", ["running", "converged"])
 @pytest.mark.parametrize("panel", panels(), ids=lambda panel: panel["title"])
 def test_every_query_of_a_panel_returns_numbers(prometheus, panel, state):
-    (history,) = prometheus.query(f'piag_job_state{{state="{state}"}}[1h]')
-    moment = median_high(time for time, value in history["values"] if value == "1")
-
-    for target in panel["targets"]:
-        values = [each["value"][1] for each in prometheus.query(target["expr"], time=moment)]
-        assert values, target["expr"]
-        assert all(math.isfinite(float(value)) for value in values), target["expr"]
+    assert prometheus.lacking_numbers(panel, state) == []
 
 
 def test_the_slowest_worker_shows_the_longest_delay(prometheus):

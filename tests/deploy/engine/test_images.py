@@ -3,7 +3,7 @@ import json
 import pytest
 
 from tests.deploy.engine.containers import PROJECT, docker
-from tests.deploy.engine.watching import OPTIMUM
+from tests.deploy.engine.jobs import OPTIMUM
 
 pytestmark = pytest.mark.deploy
 

@@ -1,24 +1,20 @@
 """Following a job from outside its containers."""
 
 import json
+import math
 import time
 from http.client import HTTPConnection
+from statistics import median_high
 from urllib.parse import urlencode
 
-import numpy as np
 import pytest
-from sklearn.datasets import load_svmlight_file
 
-import piag
 from master_service.status import EXIT_CODES
 from piag.cli.status import fetch_status
 from piag_core.errors import PiagError
 from piag_core.wire.options import DialOptions
 from tests.deploy.engine.containers import address
-from tests.deploy.sources import ROOT
 
-OPTIMUM = pytest.approx(0.244851457106, rel=1e-6)
-"""Of the demo's job, as independent solvers find it."""
 _PATIENCE_SECONDS = 180
 
 
@@ -35,12 +31,17 @@ def eventually(what, look):
     pytest.fail(f"gave up waiting for {what}; last seen: {last!r}")
 
 
-def status_when(master, condition, **security):
-    """The job's status once `condition` holds of it. The job must not end otherwise."""
+def status_when(master, condition, after="", **security):
+    """The job's status once `condition` holds of it. The job must not end otherwise.
+
+    `after` is the id of a job that has ended, which the one to watch is yet to follow.
+    """
     options = DialOptions(master=address(master, 50051), **security)
 
     def look():
         status = fetch_status(options)
+        if after and status.job_id == after:
+            return None
         if condition(status):
             return status
         assert status.state not in EXIT_CODES, status
@@ -51,15 +52,6 @@ def status_when(master, condition, **security):
 
 def converged(status):
     return status.state == "converged"
-
-
-def demo_objective(model_file):
-    """Worked out from the coefficients, so as not to take the master's word for it."""
-    features, labels = load_svmlight_file(ROOT / "piag/datasets/spambase.svm")
-    model = piag.load_model(model_file)
-    x = model.coef_.ravel()
-    margins = np.where(labels == labels.max(), 1, -1) * (features @ x + model.intercept_)
-    return np.logaddexp(0, -margins).mean() + 1e-3 * np.abs(x).sum() + 1e-4 / 2 * x @ x
 
 
 class Prometheus:
@@ -80,6 +72,17 @@ class Prometheus:
         """Grafana's variables get the values that it gives them for the dashboard's range."""
         expression = expression.replace("$__rate_interval", "8s").replace("$__range", "10m")
         return self.get("query", query=expression, **parameters)["result"]
+
+    def lacking_numbers(self, panel, state):
+        """The queries of a panel that give none, midway through the job's time in this state."""
+        (history,) = self.query(f'piag_job_state{{state="{state}"}}[1h]')
+        moment = median_high(time for time, value in history["values"] if value == "1")
+
+        def has_numbers(expression):
+            values = [float(each["value"][1]) for each in self.query(expression, time=moment)]
+            return values and all(map(math.isfinite, values))
+
+        return [target["expr"] for target in panel["targets"] if not has_numbers(target["expr"])]
 
     def labels(self, name, expression):
         return sorted(series["metric"][name] for series in self.query(expression))
