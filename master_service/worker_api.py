@@ -1,5 +1,6 @@
 """WorkerService on the master of one job."""
 
+import logging
 from collections import Counter
 
 import grpc
@@ -15,6 +16,8 @@ LEFT_FROM_ANOTHER_JOB = (
     "this worker is left from another job; start it again to serve this one, or with "
     "--keep-serving to serve every job"
 )
+
+log = logging.getLogger(__name__)  # The first release had it here.
 
 
 class WorkerApi(WorkerStreams):

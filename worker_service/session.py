@@ -29,8 +29,6 @@ class Activity:
     connected: bool = False
     loaded: bool = False
     finished: bool = False
-    standing_by: bool = False
-    """A standing cluster has taken the worker in."""
     rows: int = 0
     step: int = 0
     connections: int = 0
@@ -39,6 +37,8 @@ class Activity:
     held_seconds: float = 0.0
     bytes_sent: int = 0
     bytes_received: int = 0
+    standing_by: bool = False
+    """A standing cluster has taken the worker in."""
 
     @property
     def is_ready(self) -> bool:
