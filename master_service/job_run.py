@@ -205,7 +205,7 @@ class JobRun(Run[Fit]):
             self._ended_at = time.monotonic()
         if self._store is None:
             return fit, fit
-        checkpoint = self._checkpoint(fit)
+        checkpoint = self.checkpoint(fit)
         self._store.save(checkpoint).result()
         return fit, checkpoint.fit
 
@@ -233,10 +233,10 @@ class JobRun(Run[Fit]):
             or not (fit := self._job.abandon("interrupted", INTERRUPTED))
         ):
             return False
-        store.save(self._checkpoint(fit))
+        store.save(self.checkpoint(fit))
         return True
 
-    def _checkpoint(self, fit: Fit) -> Checkpoint:
+    def checkpoint(self, fit: Fit) -> Checkpoint:
         fingerprints = {seat.name: seat.fingerprint or "" for seat in self.roster.seats()}
         snapshot, job_id = self._job.snapshot(), self._id
         latest = Checkpoint(fit, fingerprints, snapshot, CERTIFIER, self._code, job_id)

@@ -63,6 +63,10 @@ class Offer:
     stays: bool = False
     settings: str = ""
 
+    def follows(self, settings: str) -> bool:
+        """False if the worker has read another version of the job file than the one with these."""
+        return not settings or self.settings in ("", settings)
+
 
 @dataclass(eq=False)
 class Link:
@@ -107,6 +111,8 @@ class Seat:
     _losses: int = 0
     """Streams that have ended with the open request unanswered."""
     _is_first_order: bool = False
+    coming: set[Link] = field(default_factory=set)
+    """Of a cluster's last job. Their workers will join once they have done what it asked."""
 
     @property
     def holder(self) -> Link | None:
@@ -117,7 +123,7 @@ class Seat:
         if self.dismissed:
             return "done"
         if not self.links:
-            return "missing"
+            return "loading" if self.coming else "missing"
         return "ready" if self.holder else "loading"
 
     def send(self, link: Link, message: bytes) -> None:

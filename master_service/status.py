@@ -1,5 +1,6 @@
 """The job at one moment. protos/piag/v1/operator.proto explains each field."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -18,6 +19,9 @@ EXIT_CODES: dict[JobState, int] = {
     "cancelled": 3,
 }
 """Of the states in which a job has ended."""
+
+JOB_ID = re.compile(r"[1-9]\d*-[0-9a-f]{6}")
+"""On a cluster. The number is for people; the rest tells it from that of a master without state."""
 
 CURRENT = "current"
 """In place of a job's id: the running job, or else the newest."""

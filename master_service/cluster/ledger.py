@@ -1,7 +1,6 @@
 """The queue and the history: a folder for each job, which is on disk before anyone is told."""
 
 import logging
-import re
 import secrets
 import shutil
 import threading
@@ -15,14 +14,12 @@ from typing import Any
 
 from master_service.cluster.options import QueueOptions
 from master_service.cluster.order import Order
-from master_service.status import EXIT_CODES, JobState, JobStatus, UnknownJob, not_begun
+from master_service.status import EXIT_CODES, JOB_ID, JobState, JobStatus, UnknownJob, not_begun
 from piag_core import storage
 from piag_core.errors import InputError, PiagError
 from piag_core.files import atomic_write
 
 _KIND, _VERSION = "entry", 1
-_ID = re.compile(r"[1-9]\d*-[0-9a-f]{6}")
-"""The number is for people. The rest tells it from that of a master which kept no state."""
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +65,10 @@ class Entry:
     @property
     def number(self) -> int:
         return int(self.id.partition("-")[0])
+
+    @property
+    def settings(self) -> str:
+        return self.local.settings if self.local else ""
 
     @property
     def has_ended(self) -> bool:
@@ -149,34 +150,28 @@ class Ledger:
             self._entries[job_id], self._last_number = entry, entry.number
             return entry
 
-    def amend(self, job_id: str, **changes: Any) -> Entry:
+    def amend(self, job_id: str, **changes: Any) -> None:
         """Change a job that has not ended. If the disk fails, the change lasts until a restart."""
         with self._lock:
-            if (entry := self.find(job_id)).has_ended:
-                return entry
-            entry = replace(entry, **changes)
-            try:
-                storage.save(self.folder(job_id).entry, _KIND, _VERSION, entry)
-            except PiagError as error:
-                log.error("%s; a restart would find job %s as it was before", error, job_id)
-            self._entries[job_id] = entry
-            return entry
+            if not (entry := self.find(job_id)).has_ended:
+                self._replace(replace(entry, **changes))
 
     def end(self, status: JobStatus) -> None:
         """Move the job that this is the last status of into the history."""
         with self._lock:
-            if self.find(status.job_id).has_ended:
+            if (entry := self.find(status.job_id)).has_ended:
                 return
-            self.amend(status.job_id, status=status, ended_at=time.time())
             self.endings[status.state] += 1
+            is_saved = self._replace(replace(entry, status=status, ended_at=time.time()))
             log.info("job %s: %s: %s", status.job_id, status.state, status.message)
             for listener, job_id in list(self._listeners.items()):
                 if job_id == status.job_id:
                     listener()
             folder = self.folder(status.job_id)
             shutil.rmtree(folder.checkpoints, ignore_errors=True)
-            with suppress(OSError):
-                folder.order.unlink()
+            if is_saved:  # Or else the next master runs the job again, from its order.
+                with suppress(OSError):
+                    folder.order.unlink()
             self._forget_the_oldest()
 
     @contextmanager
@@ -193,6 +188,17 @@ class Ledger:
         watched = set(self._listeners.values())
         return any(entry.has_ended and entry.id in watched for entry in self.entries())
 
+    def _replace(self, entry: Entry) -> bool:
+        """Whether the disk has it too."""
+        try:
+            storage.save(self.folder(entry.id).entry, _KIND, _VERSION, entry)
+        except PiagError as error:
+            log.error("%s; a restart would find job %s as it was before", error, entry.id)
+            return False
+        finally:
+            self._entries[entry.id] = entry
+        return True
+
     def _forget_the_oldest(self) -> None:
         ended = sorted((e for e in self.entries() if e.has_ended), key=lambda e: e.ended_at)
         watched = set(self._listeners.values())
@@ -207,7 +213,7 @@ class Ledger:
 
     def _read(self) -> Iterator[Entry]:
         for root in self._folder.glob("*"):
-            if not _ID.fullmatch(root.name):
+            if not JOB_ID.fullmatch(root.name):
                 continue
             if not (path := JobFolder(root).entry).exists():
                 shutil.rmtree(root, ignore_errors=True)  # It was half added, or half forgotten.

@@ -14,6 +14,7 @@ from master_service.identity import Identity
 from master_service.seats import MAX_LINKS, Link, Offer, Refusal
 from master_service.streams import WorkerStreams
 from master_service.worker_api import LEFT_FROM_ANOTHER_JOB
+from piag_core.errors import PiagError
 from piag_core.wire.protocol import ProtocolError
 from piag_core.wire.v1.worker_pb2 import JoinResponse, Standby
 
@@ -48,15 +49,16 @@ class Lobby(WorkerStreams):
         with self._lock:
             self._loan = loan
             for link in self._links:
-                # One that has yet to answer the last job's EXIT will come as a new link.
-                if link.place is None and not link.is_released:
+                if not link.is_released:
                     loan.borrow(link)
+                elif link.offer.stays:
+                    loan.expect(link)
 
-    def take_back(self) -> None:
+    def take_back(self, *, is_over: bool) -> None:
         with self._lock:
             loan, self._loan = self._loan, None
         if loan is not None:
-            loan.finish("it has been stopped", failed=False)
+            loan.close(is_over=is_over)
 
     def disconnect(self) -> None:
         """End every stream, so that the workers wait for the next master."""
@@ -81,11 +83,15 @@ class Lobby(WorkerStreams):
                 link.post(_STANDBY)
             if self._loan is not None:
                 self._loan.borrow(link)
+                if former is not None:
+                    self._loan.forget(former)
         self._on_change()
 
     def _see_out(self, link: Link) -> None:
         with self._lock, suppress(ValueError):
             self._links.remove(link)
+            if self._loan is not None:
+                self._loan.forget(link)
             if link.place is None:
                 log.warning("the worker of shard %s at %s has gone", link.shard, link.peer)
         super()._see_out(link)
@@ -94,9 +100,14 @@ class Lobby(WorkerStreams):
     def _receive(self, link: Link, data: bytes) -> None:
         try:
             super()._receive(link, data)
-        except (ProtocolError, Refusal) as error:
+        except Exception as error:
             if link.place is None:
                 raise
             loan, seat = link.place
             assert isinstance(loan, Loan)
-            loan.expel(seat, link, str(self._refuse(error, link, link.peer)))
+            if isinstance(error, ProtocolError | Refusal):
+                cause = str(self._refuse(error, link, link.peer))
+            else:
+                log.exception("a message of shard %s has met an error in the master", link.shard)
+                cause = f"an error in the master ({type(error).__name__}); see its log"
+            loan.expel(seat, link, PiagError(cause))

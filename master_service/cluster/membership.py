@@ -80,8 +80,7 @@ class Membership:
             parts = [_listed(away)] if away else []
             parts += [f"{unseen} of {self.size} shard(s) to connect"] if unseen > 0 else []
             return " and ".join(parts)
-        following = {name: present[name].settings for name in only or present}
-        behind = [name for name, own in following.items() if settings and own not in ("", settings)]
+        behind = [name for name in only or present if not present[name].follows(settings)]
         return f"{_listed(behind)} to take up the edited job file" if behind else ""
 
     def take(self, only: Sequence[str], present: Collection[str]) -> tuple[list[str], list[str]]:

@@ -1,8 +1,10 @@
 """Which job runs next: the oldest whose shards are all here."""
 
 import logging
+import math
 import threading
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from queue import SimpleQueue
 
@@ -12,12 +14,15 @@ from master_service.cluster.order import Order
 from master_service.cluster.turn import Premises, Turn
 from master_service.job_run import INTERRUPTED
 from master_service.progress import Standing
+from master_service.seats import Offer
 from master_service.status import EXIT_CODES, JobState, JobStatus
 from piag_core.coordination.deadline import WATCH_SECONDS
 from piag_core.coordination.inbox import take_all
 from piag_core.errors import PiagError
 
 _CANCELLED = "The job was cancelled."
+_GRACE_SECONDS = 5.0
+"""For a worker to come back before its job gives way. One that is alive dials every 3 s."""
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +41,9 @@ class Scheduler:
         self._premises, self._news = premises, news
         self._lock = threading.Lock()
         self._held_up_since: dict[str, float] = {}
+        self._attended_at = self._gave_way_at = -math.inf
+        self._whole_at = 0.0
+        """When the running job last had all its shards."""
         self._is_stopping = False
 
     def submit(self, order: Order, key: str = "", local: Local | None = None) -> Entry:
@@ -68,7 +76,7 @@ class Scheduler:
         """Have `run` save what there is and return. Safe in a signal handler."""
         self._is_stopping = True
         if turn := self.turn:
-            turn.halt(INTERRUPTED)
+            self._interrupt(turn)
         self._news.put(None)
 
     def run(self) -> None:
@@ -80,7 +88,7 @@ class Scheduler:
                 take_all(self._news, WATCH_SECONDS)
                 continue
             if self._is_stopping:
-                turn.halt(INTERRUPTED)
+                self._interrupt(turn)
             log.info("job %s starts on %s", turn.entry.id, ", ".join(turn.entry.shards))
             status = turn.take(self.lobby.present())
             with self._lock:
@@ -92,37 +100,69 @@ class Scheduler:
 
     def missing(self, entry: Entry) -> str:
         """What keeps a job from starting, in words, apart from the jobs ahead of it."""
-        if entry.shards:
-            return ""  # It has run before, and its own deadline can end it with a model.
-        settings = entry.local.settings if entry.local else ""
-        return self.members.missing(entry.only, settings, self.lobby.present())
+        return self._missing(entry, self.lobby.present())
+
+    def _interrupt(self, turn: Turn) -> None:
+        if self._premises.own_store is None:
+            turn.halt(INTERRUPTED)
+        else:
+            turn.pause()
+
+    def _missing(self, entry: Entry, present: Mapping[str, Offer]) -> str:
+        return self.members.missing(entry.shards or entry.only, entry.settings, present)
 
     def _next_turn(self) -> Turn | None:
-        now, deadline = time.monotonic(), self._premises.recovery.deadline
+        # One look decides both whether and on what a job starts, however workers come and go.
+        present, now = self.lobby.present(), time.monotonic()
         before, self._held_up_since = self._held_up_since, {}
-        ready = []
+        ready, stranded = [], []
         for entry in self.ledger.unfinished():
             if entry.is_cancelled:
                 self._end(entry.status, "cancelled", _CANCELLED)
-            elif not (missing := self.missing(entry)):
+            elif not (missing := self._missing(entry, present)):
                 ready.append(entry)
-            elif (
-                now - self._held_up_since.setdefault(entry.id, before.get(entry.id, now)) > deadline
-            ):
-                advice = "Fit on the others with --only, or drop a shard with `piag retire`."
-                message = f"Waited {deadline:g} s (--deadline) for {missing}. {advice}"
-                self._end(entry.status, "failed", message)
-        return self._begin(min(ready, key=lambda entry: not entry.shards)) if ready else None
+            elif entry.shards:
+                stranded.append(entry)
+            else:
+                self._hold_up(entry, missing, before.get(entry.id, now))
+        if ready:
+            return self._begin(min(ready, key=lambda entry: not entry.shards), present)
+        # A job that has run before waits in a turn, where its own deadline can end it with a model.
+        if stranded and now - self._gave_way_at > _GRACE_SECONDS:
+            return self._begin(stranded[0], present)
+        return None
 
-    def _begin(self, entry: Entry) -> Turn | None:
-        if entry.shards:
-            return Turn(entry, self._premises)
-        # One look decides both whether and on what the job starts, however workers come and go.
-        present = self.lobby.present()
-        if self.members.missing(entry.only, entry.local.settings if entry.local else "", present):
-            return None
-        shards, notes = self.members.take(entry.only, present)
-        return Turn(replace(entry, shards=tuple(shards), notes=tuple(notes)), self._premises)
+    def _hold_up(self, entry: Entry, missing: str, since: float) -> None:
+        self._held_up_since[entry.id], deadline = since, self._premises.recovery.deadline
+        if time.monotonic() - since > deadline:
+            advice = "Fit on the others with --only, or drop a shard with `piag retire`."
+            message = f"Waited {deadline:g} s (--deadline) for {missing}. {advice}"
+            self._end(entry.status, "failed", message)
+
+    def _begin(self, entry: Entry, present: Mapping[str, Offer]) -> Turn:
+        if not entry.shards:
+            shards, notes = self.members.take(entry.only, present)
+            entry = replace(entry, shards=tuple(shards), notes=tuple(notes))
+        self._whole_at = time.monotonic()
+        return Turn(entry, self._premises, self._attend)
+
+    def _attend(self) -> None:
+        """Keep up with the sites during a turn, and end one that only holds others up."""
+        turn, now = self.turn, time.monotonic()
+        if now - self._attended_at < WATCH_SECONDS or turn is None or turn.run is None:
+            return
+        self._attended_at = now
+        self.members.save()
+        others = (entry for entry in self.ledger.unfinished() if entry.id != turn.entry.id)
+        ready = [entry for entry in others if not self.missing(entry)]
+        for entry in ready:
+            self._held_up_since.pop(entry.id, None)
+        if not turn.run.roster.missing():
+            self._whole_at = now
+        elif ready and now - self._whole_at > _GRACE_SECONDS:
+            log.warning("job %s lacks a shard, and gives way to job %s", turn.entry.id, ready[0].id)
+            self._gave_way_at = now
+            turn.pause()
 
     def _conclude(self, turn: Turn, status: JobStatus) -> None:
         entry, store = self.ledger.find(status.job_id), turn.store
@@ -130,8 +170,8 @@ class Scheduler:
         is_cut_short = turn.halted is not None and status.exit_code != 0
         if is_cut_short and entry.is_cancelled:
             self._end(status, "cancelled", _CANCELLED)
-        elif is_cut_short and self._premises.own_store is not None:
-            self.ledger.amend(entry.id, crashes=0)  # The next master goes on with it.
+        elif is_cut_short and turn.is_paused:
+            self.ledger.amend(entry.id, crashes=0)
         else:
             self.ledger.end(status)
         if store is not None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from master_service.cluster.ledger import Entry
-from master_service.cluster.loan import Loan
+from master_service.cluster.loan import Loan, Terms
 from master_service.cluster.order import SCORES_KIND, SCORES_VERSION, Order
 from master_service.job_run import Run
 from master_service.seats import Offer, ShardFailure
@@ -55,6 +55,12 @@ def check_offers(order: Order, offers: Mapping[str, Offer | None]) -> None:
         raise PiagError(f"the workers of {quote_some(older)} cannot score; upgrade piag there")
 
 
+def suits(order: Order, settings: str, offer: Offer) -> bool:
+    """A worker of the first release would take a job of any data set for one of its DATA."""
+    is_able = order.dataset in offer.datasets and (not order.scored or Score.name in offer.queries)
+    return is_able and offer.follows(settings)
+
+
 class _CountingClasses(LinearJob):
     """A logistic job for someone who cannot see how many classes there are."""
 
@@ -70,14 +76,14 @@ class _CountingClasses(LinearJob):
 
 class ScoreRun(Run[Scores]):
     def __init__(
-        self, order: Order, entry: Entry, deadline: float, fragment_seconds: float
+        self, order: Order, entry: Entry, terms: Terms, deadline: float, fragment_seconds: float
     ) -> None:
         assert order.scored is not None
         job = ScoreJob(order.scored, order.spec.reading)
         hello = greeting(
             job.spec.reading, job.target, fragment_seconds, None, order.dataset, job.schema
         )
-        self.loan, self._notes = Loan(entry.shards, {}, hello), entry.notes
+        self.loan, self._notes = Loan(terms, {}, hello), entry.notes
         super().__init__(job, entry.id, self.loan, deadline)
 
     def run(self, out: Path) -> None:

@@ -1,21 +1,22 @@
 """A job's turn on the cluster, from its order to its last status."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from master_service.checkpoints import CheckpointStore
 from master_service.cluster.ledger import Entry, Ledger, Local
-from master_service.cluster.loan import Loan
+from master_service.cluster.loan import Loan, Terms
 from master_service.cluster.lobby import Lobby
 from master_service.cluster.order import Order
-from master_service.cluster.tasks import ManyClasses, ScoreRun, check_offers, make_job
-from master_service.job_run import JobRun, Run, Saved
+from master_service.cluster.tasks import ManyClasses, ScoreRun, check_offers, make_job, suits
+from master_service.job_run import INTERRUPTED, JobRun, Run, Saved
 from master_service.options import RecoveryOptions
-from master_service.seats import OtherData
+from master_service.seats import Offer, OtherData
 from master_service.status import EXIT_CODES, JobState, JobStatus
 from master_service.streams import greeting
 from piag_core.coordination.deadline import Halt
@@ -47,12 +48,15 @@ class Premises:
 class Turn:
     """`take` runs on the cluster's thread. Any thread may ask for the status, or halt it."""
 
-    def __init__(self, entry: Entry, premises: Premises) -> None:
+    def __init__(self, entry: Entry, premises: Premises, attend: Callable[[], None]) -> None:
+        """`attend` is called between steps, and while the job waits."""
         self.entry = entry
         self.run: Run[Any] | None = None
         self.store: CheckpointStore | None = None
         self.halted: Halt | None = None
-        self._premises = premises
+        self.is_paused = False
+        """It has been halted, and is to go on in a later turn."""
+        self._premises, self._attend = premises, attend
         self._folder = premises.ledger.folder(entry.id)
 
     def status(self) -> JobStatus:
@@ -70,7 +74,12 @@ class Turn:
         if self.run is not None:
             self.run.halt(self.halted)
 
-    def take(self, present: Mapping[str, Any]) -> JobStatus:
+    def pause(self) -> None:
+        """Safe in a signal handler."""
+        self.is_paused |= self.halted is None
+        self.halt(INTERRUPTED)
+
+    def take(self, present: Mapping[str, Offer]) -> JobStatus:
         """Whatever goes wrong is the job's failure, and never the cluster's."""
         try:
             order = self._folder.read_order()
@@ -108,7 +117,7 @@ class Turn:
         saved = self._saved(job)
         self._count_start(saved)
         hello = greeting(job.spec.reading, job.target, self._fragment_seconds, None, order.dataset)
-        loan = Loan(entry.shards, saved.fingerprints, hello)
+        loan = Loan(self._terms(order), saved.fingerprints, hello)
         run = JobRun(job, entry.id, loan, self._premises.recovery, saved, notes=entry.notes)
         with ExitStack() as stack:
             trace = local.trace or (order.trace and self._folder.trace)
@@ -117,14 +126,21 @@ class Turn:
             run.run(observers, Path(local.out) if local.out else None)
         assert run.fit is not None
         Model(run.fit).save(self._folder.model)
+        if self.is_paused and self.store is None:
+            with closing(CheckpointStore(self._folder.checkpoints)) as store:
+                store.save(run.checkpoint(run.fit))
         return run.status()
 
     def _score(self, order: Order) -> JobStatus:
         self._count_start(Saved())
-        run = ScoreRun(order, self.entry, self._premises.recovery.deadline, self._fragment_seconds)
+        deadline = self._premises.recovery.deadline
+        run = ScoreRun(order, self.entry, self._terms(order), deadline, self._fragment_seconds)
         with self._borrowing(run, run.loan):
             run.run(self._folder.scores)
         return self._ended("scored", "The model has been scored.", 0)
+
+    def _terms(self, order: Order) -> Terms:
+        return Terms(self.entry.shards, partial(suits, order, self.entry.settings), self._attend)
 
     @property
     def _fragment_seconds(self) -> float:
@@ -135,19 +151,27 @@ class Turn:
         self.run = run
         if self.halted is not None:
             run.halt(self.halted)
+        begins_again = False
         try:
             self._premises.lobby.lend(loan)
             yield
+        except (ManyClasses, OtherData):
+            begins_again = True
+            raise
         finally:
-            self._premises.lobby.take_back()
+            self._premises.lobby.take_back(is_over=not (begins_again or self.is_paused))
 
     @contextmanager
     def _checkpoints(self) -> Iterator[CheckpointStore | None]:
-        if self.entry.local or self._premises.own_store is None:
-            yield self._premises.own_store
-        else:
+        """Without --state-dir, only a job that has been paused has any."""
+        own_store = self._premises.own_store
+        if own_store and self.entry.local:
+            yield own_store
+        elif own_store or self._folder.checkpoints.exists():
             with closing(CheckpointStore(self._folder.checkpoints)) as store:
                 yield store
+        else:
+            yield None
 
     def _saved(self, job: Job) -> Saved:
         """What there is to go on from. Checkpoints of another job or other shards make room."""

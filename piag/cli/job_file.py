@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from master_service.cluster.ledger import Entry, Local
@@ -29,7 +29,8 @@ def following(path: Path, scheduler: Scheduler) -> Iterator[None]:
             _queue(path, scheduler)
         except PiagError as error:
             log.error("%s", error)
-            scheduler.turn_down(error)
+            with suppress(PiagError):  # A full disk must not end the watch for the next edit.
+                scheduler.turn_down(error)
 
     with on_edit(path, take_up_edit):
         _queue(path, scheduler)

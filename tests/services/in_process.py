@@ -70,8 +70,9 @@ class Services(ExitStack):
         running.close = stack.close
         return running
 
-    def worker(self, shard, name, address, *, dial=None, pace=None, **run):
-        worker = Worker(shard, name, DialOptions(master=str(address), **(dial or {})), pace)
+    def worker(self, shard, name, address, *, dial=None, pace=None, settings="", **run):
+        master = DialOptions(master=str(address), **(dial or {}))
+        worker = Worker(shard, name, master, pace, settings=settings)
         running = Running(worker, lambda: worker.run(**run))
         self.callback(running.join)
         self.callback(worker.stop)

@@ -102,3 +102,12 @@ def test_a_damaged_file_costs_at_most_its_own_job(standing, state, name):
     assert_ridge(client.wait(queued), standing.rows("ab"), 0.5)
     expected = {"entry.json": None, "order.json": "failed"}.get(name, "converged")
     eventually(lambda: {job.id: job.state for job in client.jobs()}.get(running) == expected)
+
+
+def test_status_waits_through_a_restart(standing, state, piag):
+    job = standing.serve(state_dir=state).client.submit(ridge())
+    status = piag("status", "--master", standing.address, "--wait", "--save-model=got.json")
+    eventually(lambda: standing.cluster.scheduler.ledger._listeners)
+    standing.stop()
+    standing.serve(state_dir=state).join("a", "b")
+    assert job in status.ends_with(0).output
