@@ -17,6 +17,9 @@ SCORES_KIND, SCORES_VERSION = "scores", 1
 _KIND, _VERSION = "order", 1
 _LONGEST_VALUE = 40
 """Characters of an option in `command`. A bound for each feature may run to megabytes."""
+_MAX_COUNT = 10_000
+"""Of folds, or of a path's points. Each is allocated for before a job can be cancelled, so a slip
+of the finger would take the memory of every worker, or of the master."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,9 @@ class Order:
         for name in self.only:
             if not protocol.SHARD_NAME.fullmatch(name):
                 raise InputError(f"--only {name!r} is not allowed: {protocol.SHARD_NAME_RULE}")
+        for flag, count in (("cv", self.spec.selection.cv), ("path", self.spec.selection.path)):
+            if count > _MAX_COUNT:
+                raise InputError(f"--{flag} must be at most {_MAX_COUNT} on a cluster; got {count}")
         for fit in filter(None, (self.warm_start, self.scored)):
             for cause in contradictions(fit):
                 raise InputError(f"the job's model is damaged: {cause}")

@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from queue import SimpleQueue
 
@@ -79,7 +79,8 @@ class Scheduler:
             self._interrupt(turn)
         self._news.put(None)
 
-    def run(self) -> None:
+    def run(self, after_turn: Callable[[], object] = lambda: None) -> None:
+        """`after_turn` is called once nothing here refers to the job's vectors any more."""
         while not self._is_stopping:
             self.members.save()
             with self._lock:
@@ -93,7 +94,8 @@ class Scheduler:
             status = turn.take(self.lobby.present())
             with self._lock:
                 self._conclude(turn, status)
-            del turn  # With it go the job's vectors, which may be gigabytes.
+            del turn
+            after_turn()
         if self._premises.own_store is None:
             for entry in self.ledger.unfinished():
                 self._end(entry.status, "cancelled", "The master was stopped, and keeps no queue.")

@@ -1,5 +1,6 @@
 """`piag serve`: the master of a standing cluster."""
 
+import gc
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from logging import getLogger
@@ -59,7 +60,10 @@ def command(
         if service.job_file is not None:
             stack.enter_context(following(service.job_file, cluster.scheduler))
         cluster.listen(metrics)
-        cluster.scheduler.run()
+        # A job's vectors hang in reference cycles. The collector counts objects and not bytes, so
+        # left alone it would let many jobs' pile up. Freezing the modules makes each run brief.
+        gc.freeze()
+        cluster.scheduler.run(after_turn=gc.collect)
 
 
 def _review_access(connection: ServeOptions, *, has_job: bool) -> None:

@@ -97,7 +97,9 @@ class Connection:
         `weight`, `offset`, `ignore` and `missing`. Nothing is read until a job needs it.
         """
         shards = only.split(",") if isinstance(only, str) else only
-        order = Order(JobSpec(reading=_read_options(reading)), name or "", tuple(shards))
+        order = Order(
+            JobSpec(reading=_read_options(reading)), str(name or ""), tuple(map(str, shards))
+        )
         return ClusterData(self, order, frozenset(reading))
 
     def jobs(self) -> list[JobSummary]:

@@ -1,7 +1,9 @@
 """One job's trouble, or one worker's, is no other's."""
 
 import errno
+import gc
 import os
+import weakref
 from dataclasses import replace
 
 import grpc
@@ -147,6 +149,14 @@ def test_a_message_that_the_master_has_no_memory_for_ends_no_worker(cluster, mon
         job = cluster.client.submit(ridge())
         assert "(MemoryError)" in cluster.until(job, "failed").message
     assert_ridge(cluster.run(ridge()), cluster.rows("ab"))
+
+
+def test_nothing_keeps_a_job_that_has_ended_from_the_collector(cluster):
+    job = running(cluster)
+    run = weakref.ref(cluster.cluster.scheduler.turn.run)
+    cluster.sites["b"].release()
+    cluster.client.wait(job)
+    eventually(lambda: gc.collect() >= 0 and run() is None)
 
 
 def full_disk(path, *_):

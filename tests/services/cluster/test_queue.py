@@ -151,8 +151,16 @@ def edited(edit):
         (edited(lambda c: c["order"]["spec"]["penalty"].update(lower="@bounds.txt")), "got `str`"),
         (edited(lambda c: c["order"].update(dataset="../other.csv")), "not a path"),
         (edited(lambda c: c["uses"].append("formula")), "does not know --formula"),
+        (edited(lambda c: c["order"]["spec"]["selection"].update(cv=10**9)), "at most 10000"),
     ],
-    ids=["empty", "cut", "a path at the master", "a path at a worker", "a newer option"],
+    ids=[
+        "empty",
+        "cut",
+        "a path at the master",
+        "a path at a worker",
+        "a newer option",
+        "a vast --cv",
+    ],
 )
 def test_an_order_is_checked_before_it_is_queued(cluster, document, cause):
     with pytest.raises(grpc.RpcError) as raised:
