@@ -1,6 +1,6 @@
 """A section measures one row of the table, or a few that share their runs."""
 
-from benchmarks.sections import master, parts, races, scale, stragglers
+from benchmarks.sections import cluster, master, parts, races, scale, stragglers
 
 SECTIONS = {
     "race": races.at_paper_size,
@@ -17,5 +17,6 @@ SECTIONS = {
     "rows": scale.ten_times_the_rows,
     "sizes": scale.paper_sizes,
     "path": parts.path,
+    "second-job": cluster.second_job,
     "master-scaling": master.against_shards_and_features,
 }
