@@ -141,9 +141,8 @@ class JobRun(Run[Fit]):
 
     def _publish(self, fit: Fit, model: Fit, out: Path | None) -> Fit:
         """Show `fit` as the end of this run, and serve and write `model`."""
-        fit, model = (
-            replace(each, warnings=(*self._notes, *each.warnings)) for each in (fit, model)
-        )
+        notes = [note for note in self._notes if note not in model.warnings]
+        fit, model = (replace(each, warnings=(*notes, *each.warnings)) for each in (fit, model))
         self.fit, outcome = model, fit.outcome
         self.standing.adopt(fit)
         self._driver.warn(fit.warnings)
