@@ -1,6 +1,5 @@
 """`piag serve`: the master of a standing cluster."""
 
-import gc
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from logging import getLogger
@@ -50,20 +49,19 @@ def command(
       piag serve --shards 3 --state-dir state
     """
     from master_service.cluster.cluster import Cluster
+    from master_service.cluster.memory import reclaimer
     from piag.cli.job_file import following
 
     start_logging(logging.log_level or "info", timestamps=True)
     _review_access(connection, has_job=service.job_file is not None)
+    reclaim = reclaimer()
     with ExitStack() as stack:
         cluster = stack.enter_context(Cluster(service.shards, connection, recovery, queue))
         stack.enter_context(on_termination(cluster.scheduler.stop))
         if service.job_file is not None:
             stack.enter_context(following(service.job_file, cluster.scheduler))
         cluster.listen(metrics)
-        # A job's vectors hang in reference cycles. The collector counts objects and not bytes, so
-        # left alone it would let many jobs' pile up. Freezing the modules makes each run brief.
-        gc.freeze()
-        cluster.scheduler.run(after_turn=gc.collect)
+        cluster.scheduler.run(after_turn=reclaim)
 
 
 def _review_access(connection: ServeOptions, *, has_job: bool) -> None:
