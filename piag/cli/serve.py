@@ -49,17 +49,19 @@ def command(
       piag serve --shards 3 --state-dir state
     """
     from master_service.cluster.cluster import Cluster
+    from master_service.cluster.memory import reclaimer
     from piag.cli.job_file import following
 
     start_logging(logging.log_level or "info", timestamps=True)
     _review_access(connection, has_job=service.job_file is not None)
+    reclaim = reclaimer()
     with ExitStack() as stack:
         cluster = stack.enter_context(Cluster(service.shards, connection, recovery, queue))
         stack.enter_context(on_termination(cluster.scheduler.stop))
         if service.job_file is not None:
             stack.enter_context(following(service.job_file, cluster.scheduler))
         cluster.listen(metrics)
-        cluster.scheduler.run()
+        cluster.scheduler.run(after_turn=reclaim)
 
 
 def _review_access(connection: ServeOptions, *, has_job: bool) -> None:
