@@ -23,6 +23,7 @@ TEMPTING_SEEDS = {
     ("poisson", "warm:stale", "outlier"): [1800, 2667, 3400, 5236],
     ("year-powers", "penalty:none"): [281, 455, 1195, 5015],
     ("near-duplicate", "outlier", "penalty:none"): [5753],
+    ("year-powers", "outlier", "secant:hessians-off"): [6413],
 }
 """By their traits: where a false claim comes of a huge starting loss, an assumed curvature, or
 columns that only a dying row tells apart."""
@@ -43,6 +44,12 @@ def assert_sound(trials):
 def test_a_quick_search_finds_no_false_claim():
     tempting = [seed for seeds in TEMPTING_SEEDS.values() for seed in seeds]
     assert_sound(list(search([*tempting, *QUICK_SEEDS])))
+
+
+def test_a_choice_among_dependent_columns_that_rounding_decides_is_not_certified():
+    (trial,) = search([6646])
+    assert {"timestamps=6e+06", "end-times", "penalty:l1-ball"} <= set(trial.traits)
+    assert not trial.is_failure, report.line(trial)
 
 
 @pytest.mark.soak

@@ -21,12 +21,12 @@ def least_slope_gap(
     best: Audit, others: Sequence[Audit], penalty: Penalty, roundoff: Roundoff
 ) -> float:
     """The relative gap at `LEAST_CURVATURE`; infinite while any slope stands out from rounding."""
-    slope = _least_subgradient(best, penalty)
+    slope = least_subgradient(best, penalty)
     errors = roundoff.slope_error(best.loss) * (1 + roundoff.levers)
     errors += EPSILON * np.abs(best.gradient) + 1e-300
     if not isinstance(penalty, ElasticNet):
         errors += EPSILON * np.abs(best.point)
-    changes = np.reshape([_least_subgradient(a, penalty) - slope for a in others], (-1, len(slope)))
+    changes = np.reshape([least_subgradient(a, penalty) - slope for a in others], (-1, len(slope)))
     moves = np.reshape([audit.point - best.point for audit in others], changes.shape)
     # Each gradient brings its own error into the mixture, so large weights come at a price.
     system = np.vstack([(changes / errors).T, np.eye(len(others))])
@@ -41,7 +41,7 @@ def least_slope_gap(
     return (hidden + abs(float(slope @ (weights @ moves))) + best.blur) / best.objective
 
 
-def _least_subgradient(audit: Audit, terms: Penalty) -> Vector:
+def least_subgradient(audit: Audit, terms: Penalty) -> Vector:
     if not isinstance(terms, ElasticNet):
         # This is rounded to the spacing of the point's own digits, so it is the second choice.
         return audit.point - terms.prox(audit.point - audit.gradient, 1.0)

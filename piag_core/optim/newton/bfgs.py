@@ -12,8 +12,9 @@ import numpy as np
 
 from piag_core.arrays import Matrix, Vector
 from piag_core.optim.certificates.audit import Audit
-from piag_core.optim.certificates.least_slope import least_slope_gap
+from piag_core.optim.certificates.least_slope import least_slope_gap, least_subgradient
 from piag_core.optim.exchange import Steps
+from piag_core.optim.methods.base import look_at
 from piag_core.optim.newton.finish import Finish
 from piag_core.optim.newton.root import Root
 from piag_core.optim.outcome import Status
@@ -24,6 +25,10 @@ _FRUITLESS_STEPS = 15
 """Enough for that damping to find a curvature of 1e-24."""
 _NEAR = 1e-12
 """Among points whose objectives are this close, the gradient is as good as linear."""
+_DISTANCES = (1e4, 1e6, 1e8, 1e10)
+"""In the scaled variables, where an ordinary column has a curvature of about 1."""
+_LEVEL, _FAINT = 1e-9, 1e-4
+"""Of the objective. A change between the two is the work of rows that an outlier dwarfs."""
 _STEPS, _STEPS_A_COORDINATE = 300, 20
 
 
@@ -56,7 +61,35 @@ class BfgsFinish(Finish):
                 break
         yield from self.probe()
         assert auditor.best is not None
-        return auditor.verdict or auditor.rule(auditor.best, self._gap(latest))
+        gap = math.inf if auditor.verdict else self._gap(latest)
+        if gap <= auditor.tol and (yield from self._is_misled(auditor.best, latest)):
+            gap = math.inf
+        return auditor.verdict or auditor.rule(auditor.best, gap)
+
+    def _is_misled(self, best: Audit, latest: Iterable[Audit]) -> Steps[bool]:
+        """Look along each coordinate whose slope has kept its sign, for a column with an outlier.
+
+        While the outlier's loss dies away, its slope passes for scatter. The other rows are then so
+        faint in that column that no curvature can be assumed for it.
+        """
+        if not self.problem.exponential:
+            return False
+        slopes = np.array([least_subgradient(a, self.problem.penalty) for a in (best, *latest)])
+        stands_out = np.abs(slopes[0]) > self.roundoff.slope_error(best.loss)
+        for at in np.flatnonzero(stands_out & (slopes * slopes[0] > 0).all(axis=0)):
+            for distance in _DISTANCES:
+                point = best.point.copy()
+                point[at] -= math.copysign(distance, slopes[0, at])
+                far = yield from look_at(self.problem, self.progress, self.problem.feasible(point))
+                change = abs(far.objective - best.objective)
+                if change > _LEVEL * best.objective + far.error:
+                    break
+            else:
+                continue  # No other row has this column: it is a category without events.
+            if change < _FAINT * best.objective and far.point[at] == point[at]:
+                self.outlying = np.array([at])
+                return True
+        return False
 
     def _gap(self, latest: Iterable[Audit]) -> float:
         best = self.auditor.best

@@ -165,6 +165,9 @@ class NewtonFinish(Finish):
         doubt = step.face.doubt(self.roundoff.slope_error(audit.loss)) + audit.blur
         polished = step.fall <= min(self.auditor.tol / 2, _POLISH) * audit.objective + 4 * doubt
         gap = doubt + step.fall * (1 if polished else _UNPOLISHED)
+        if len(step.face.flat) and (self.outline.tie or self.outline.terms.l1.any()):
+            # Among dependent columns the penalty chooses by their slopes, to the last digit.
+            gap += audit.error
         return _Measured(audit, root, step, gap / (audit.objective - step.fall), polished)
 
     def _design_face(self, face: Face | None) -> Face | None:
