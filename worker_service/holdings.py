@@ -16,10 +16,16 @@ def by_name(holdings: Holdings) -> Mapping[str, Shard]:
     return holdings if isinstance(holdings, Mapping) else {"": holdings}
 
 
-def open_holdings(source: ShardSource) -> dict[str, Shard]:
+def open_holdings(source: ShardSource, *, must_exist: bool = True) -> dict[str, Shard]:
     """Nothing is read until a job asks for it."""
     named = {
-        name: open_shard(replace(source, data=paths, problem=None, dataset=()))
+        name: open_shard(
+            replace(source, data=paths, problem=None, dataset=()), must_exist=must_exist
+        )
         for name, paths in source.named.items()
     }
-    return {"": open_shard(source), **named} if source.data or source.problem else named
+    return (
+        {"": open_shard(source, must_exist=must_exist), **named}
+        if source.data or source.problem
+        else named
+    )

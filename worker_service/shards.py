@@ -11,8 +11,8 @@ from worker_service.options import ShardSource
 log = logging.getLogger(__name__)
 
 
-def open_shard(source: ShardSource) -> Shard:
-    """Check that the files exist. They are read when the master has said how."""
+def open_shard(source: ShardSource, *, must_exist: bool = True) -> Shard:
+    """The files are read when the master has said how, but may have to exist now."""
     if source.problem is not None:
         from piag_core.custom import CustomShard, load_problem
 
@@ -22,7 +22,8 @@ def open_shard(source: ShardSource) -> Shard:
     from piag_core.data.prediction import read_for_scoring
     from piag_core.data.sources import check_columns, expand, read_rows
 
-    expand(source.data)
+    if must_exist:
+        expand(source.data)
 
     from worker_service.compute.linear_shard import LinearShard
 

@@ -60,6 +60,8 @@ class Cluster:
             members = Membership(self._shards, folder / "cluster.json")
             lobby = Lobby(members, self._refusals, seconds, lambda: news.put(None))
             ledger = Ledger(folder / "jobs", self._queue)
+            for entry in ledger.unfinished() if members.is_renewed else ():
+                ledger.amend(entry.id, shards=(), notes=())
             premises = Premises(ledger, lobby, self._recovery, seconds, store)
             self.scheduler = Scheduler(premises, members, news)
             self._resources = stack.pop_all()

@@ -36,7 +36,12 @@ class Membership:
     def __init__(self, shards: int, path: Path) -> None:
         self._path = path
         self._lock, self._saving = threading.Lock(), threading.Lock()
-        self._saved = self._record = _load(path, shards)
+        kept = storage.load(path, _KIND, _Record, _VERSION) if path.exists() else None
+        self.is_renewed = kept is not None and kept.shards != shards
+        """The former master had another --shards, so its sites count no longer."""
+        self._saved = self._record = (
+            _Record(shards, shards) if not kept or self.is_renewed else kept
+        )
 
     @property
     def size(self) -> int:
@@ -115,8 +120,3 @@ class Membership:
 
 def _listed(names: Sequence[str]) -> str:
     return f"shard{'s' * (len(names) > 1)} {', '.join(names)}"
-
-
-def _load(path: Path, shards: int) -> _Record:
-    record = storage.load(path, _KIND, _Record, _VERSION) if path.exists() else None
-    return record if record and record.shards == shards else _Record(shards, shards)

@@ -33,6 +33,9 @@ def following(path: Path, scheduler: Scheduler) -> Iterator[None]:
                 scheduler.turn_down(error)
 
     with on_edit(path, take_up_edit):
+        for entry in scheduler.ledger.unfinished():
+            if entry.local:  # The deployment may have come back with other workers.
+                scheduler.ledger.amend(entry.id, shards=(), notes=())
         _queue(path, scheduler)
         yield
 

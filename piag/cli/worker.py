@@ -71,7 +71,9 @@ def command(
         from worker_service.holdings import open_holdings
         from worker_service.worker import Worker
 
-        worker = Worker(open_holdings(shard), service.shard, connection, pace, settings=settings)
+        # A mistyped path in the job file is the job's failure, and the worker awaits the next edit.
+        held = open_holdings(shard, must_exist=not service.follow_config)
+        worker = Worker(held, service.shard, connection, pace, settings=settings)
         if metrics.metrics_port:
             from piag_core.wire.monitoring import serve_metrics
             from worker_service.metrics import WorkerCollector

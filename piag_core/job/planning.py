@@ -19,6 +19,8 @@ def make_plan(spec: JobSpec, descriptions: Mapping[str, Description]) -> Plan:
     schema = settle(descriptions, spec.loss_function.target, spec.reading)
     if schema.n_features == 0 and not spec.intercept:
         raise InputError("the data has no features, and --no-intercept leaves nothing else to fit")
+    if spec.selection.cv > (total := sum(each.rows for each in descriptions.values())):
+        raise InputError(f"--cv {spec.selection.cv} is more than the {total} rows; use fewer folds")
     rows: Counter[Label] = Counter()
     weights = dict.fromkeys(schema.classes, 0.0)
     for description in descriptions.values():

@@ -46,6 +46,8 @@ class SelectionOptions:
     def __post_init__(self) -> None:
         require_at_least("path", self.path, 0)
         require_at_least("seed", self.seed, 0)
+        if self.seed >= 2**64:
+            raise InputError(f"--seed must be below 2^64; got {self.seed}")
         if self.cv:
             require_at_least("cv", self.cv, 2)
         for l1 in self.l1_values:

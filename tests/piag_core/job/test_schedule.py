@@ -143,3 +143,11 @@ def test_a_path_abandoned_at_any_moment_claims_nothing_false_of_its_model(cv):
     assert proved
     for l1, lower_bound in proved.items():
         assert lower_bound <= optimum(x, y, l1=l1) * (1 + 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"), [({"cv": 10**9}, "more than the 400 rows"), ({"seed": 2**64}, "--seed")]
+)
+def test_a_count_that_no_worker_could_take_is_refused_first(options, message):
+    with pytest.raises(InputError, match=message):
+        fit(*sample(), **options)

@@ -114,15 +114,18 @@ def test_an_edit_of_the_job_file_runs_the_new_job_on_the_new_data(
 
     edit("job.toml", -1, "old")
     assert "--l2" in status_when(address, lambda status: status.state == "failed").message
+    for file in ("job.toml", "copy.toml"):
+        edit(file, 0.1, "mistyped")
+    assert status_when(address, lambda status: "mistyped.csv" in status.message).exit_code == 2
     edit("job.toml", 0.5, "new")
     status_when(address, lambda status: "to take up the edited job file" in status.message)
     edit("copy.toml", 0.5, "new")
-    assert_fitted(3, 0.5, "new")
+    assert_fitted(4, 0.5, "new")
 
     master.terminate()
     master.ends_with(0)
     master = serve()
-    assert_fitted(4, 0.5, "new")
+    assert_fitted(5, 0.5, "new")
     eventually(lambda: "its result comes from --state-dir" in master.log)
     assert json.loads(operator("status", "--job=1", "--json").ends_with(0).output)["exit_code"] == 0
     assert worker.poll() is None

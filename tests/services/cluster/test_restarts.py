@@ -111,3 +111,11 @@ def test_status_waits_through_a_restart(standing, state, piag):
     standing.stop()
     standing.serve(state_dir=state).join("a", "b")
     assert job in status.ends_with(0).output
+
+
+def test_a_job_that_had_begun_is_of_all_the_shards_of_a_master_that_comes_back_with_more(
+    standing, state
+):
+    _, running, _ = stopped_in_a_job(standing, state_dir=state)
+    standing.serve(3, state_dir=state).join("c")
+    assert_ridge(standing.client.wait(running), standing.rows("abc"))
