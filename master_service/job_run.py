@@ -141,9 +141,8 @@ class JobRun(Run[Fit]):
 
     def _publish(self, fit: Fit, model: Fit, out: Path | None) -> Fit:
         """Show `fit` as the end of this run, and serve and write `model`."""
-        fit, model = (
-            replace(each, warnings=(*self._notes, *each.warnings)) for each in (fit, model)
-        )
+        notes = [note for note in self._notes if note not in model.warnings]
+        fit, model = (replace(each, warnings=(*notes, *each.warnings)) for each in (fit, model))
         self.fit, outcome = model, fit.outcome
         self.standing.adopt(fit)
         self._driver.warn(fit.warnings)
@@ -205,7 +204,7 @@ class JobRun(Run[Fit]):
             self._ended_at = time.monotonic()
         if self._store is None:
             return fit, fit
-        checkpoint = self._checkpoint(fit)
+        checkpoint = self.checkpoint(fit)
         self._store.save(checkpoint).result()
         return fit, checkpoint.fit
 
@@ -233,10 +232,10 @@ class JobRun(Run[Fit]):
             or not (fit := self._job.abandon("interrupted", INTERRUPTED))
         ):
             return False
-        store.save(self._checkpoint(fit))
+        store.save(self.checkpoint(fit))
         return True
 
-    def _checkpoint(self, fit: Fit) -> Checkpoint:
+    def checkpoint(self, fit: Fit) -> Checkpoint:
         fingerprints = {seat.name: seat.fingerprint or "" for seat in self.roster.seats()}
         snapshot, job_id = self._job.snapshot(), self._id
         latest = Checkpoint(fit, fingerprints, snapshot, CERTIFIER, self._code, job_id)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from master_service.cluster.ledger import Entry, Local
@@ -29,9 +29,13 @@ def following(path: Path, scheduler: Scheduler) -> Iterator[None]:
             _queue(path, scheduler)
         except PiagError as error:
             log.error("%s", error)
-            scheduler.turn_down(error)
+            with suppress(PiagError):  # A full disk must not end the watch for the next edit.
+                scheduler.turn_down(error)
 
     with on_edit(path, take_up_edit):
+        for entry in scheduler.ledger.unfinished():
+            if entry.local:  # The deployment may have come back with other workers.
+                scheduler.ledger.amend(entry.id, shards=(), notes=())
         _queue(path, scheduler)
         yield
 
