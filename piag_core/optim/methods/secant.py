@@ -10,6 +10,8 @@ that it does, and line-searched steps take over when it does not. Behind one slo
 whose quadratic would hold the others back, a fit begins as a `Relay`.
 """
 
+import math
+
 import numpy as np
 
 from piag_core.arrays import Indices, Vector
@@ -81,7 +83,11 @@ class Secant(QuasiNewton):
         first = auditor.open(self.prepare(problem))
         sent = [self._amend(Request(w, first.step, first.point)) for w in sorted(first.awaited)]
         reports = list((yield sent))
-        while len(reports) < problem.n_shards and not _can_stand_in(problem, reports):
+        # A warm start is vetted before any step: it may be the optimum, or far from it.
+        is_vetted = math.isinf(auditor.ceiling)
+        while len(reports) < problem.n_shards and not (
+            is_vetted and _can_stand_in(problem, reports)
+        ):
             reports += yield []
         if slow := first.awaited - {report.shard for report in reports}:
             relay = Relay(self, self._store, problem, auditor, last_step, slow)

@@ -143,7 +143,11 @@ def test_no_master_is_an_error(monkeypatch):
         piag.connect(f"127.0.0.1:{free_port()}")
 
 
-def test_ctrl_c_cancels_the_job(cluster, connected):
+def test_ctrl_c_cancels_the_job(cluster, connected, request):
+    # A shell starts its background processes with the signal ignored.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
+
     def interrupt():
         cluster.sites["a"].until_held()
         signal.raise_signal(signal.SIGINT)
