@@ -15,6 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from benchmarks import machine, results
 from benchmarks.bench import ROOT, Bench
 from benchmarks.datasets import PAPER_ROWS, Datasets
+from benchmarks.everyday.problems import EVERYDAY, LEAST_SQUARES
 from benchmarks.plot import plot_curves
 from benchmarks.results import BenchmarkError, Findings, Row
 from benchmarks.sections import SECTIONS
@@ -45,12 +46,23 @@ def parse_arguments() -> argparse.Namespace:
     add_path("--peers", "their environment; default: .venv-peers", ROOT / ".venv-peers")
     add("--peer-cap", type=float, default=60, metavar="S", help="a slower peer is 'more than S s'")
     add("--reuse-peers", action="store_true", help="take the peers' times from an earlier run")
+    everyday = parser.add_argument_group("the sections everyday and least-squares").add_argument
+    everyday(
+        "--problem",
+        action="append",
+        default=[],
+        choices=[*EVERYDAY, *LEAST_SQUARES],
+        metavar="NAME",
+        help="race only this one of %(choices)s; may repeat",
+    )
+    everyday("--alone", action="store_true", help="time and judge piag without the peers")
+    everyday("--piag-cap", type=float, default=30, metavar="S", help="as --peer-cap, for piag")
     add("--report", action="store_true", help="only show the results so far")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no section {min(unknown)}; choose from {', '.join(SECTIONS)}")
-    if not (arguments.scale > 0 and arguments.peer_cap > 0):
-        parser.error("--scale and --peer-cap must be positive")
+    if not (arguments.scale > 0 and arguments.peer_cap > 0 and arguments.piag_cap > 0):
+        parser.error("--scale, --peer-cap and --piag-cap must be positive")
     return arguments
 
 
@@ -99,9 +111,12 @@ def main() -> int:
         run=datetime.now(UTC).isoformat(timespec="seconds"),
         scale=scale,
         only_cases=tuple(arguments.case),
-        peers_python=arguments.peers / "bin/python",
+        only_problems=tuple(arguments.problem),
+        peers=arguments.peers,
         peer_cap_seconds=arguments.peer_cap,
+        piag_cap_seconds=arguments.piag_cap,
         reuse_peers=arguments.reuse_peers,
+        alone=arguments.alone,
     )
     names = arguments.sections or list(SECTIONS)
     sys.stdout.reconfigure(line_buffering=True)

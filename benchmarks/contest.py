@@ -1,12 +1,9 @@
 """One problem on one data set: its judge, and each peer's time to the target."""
 
 import json
-import os
-import signal
-import subprocess
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from hashlib import sha256
 from pathlib import Path
@@ -16,17 +13,17 @@ import numpy as np
 import piag
 from benchmarks.bench import ROOT, Bench
 from benchmarks.datasets import Dataset
+from benchmarks.entrants.base import PEERS
 from benchmarks.judge import Judge, Problem
 from benchmarks.machine import LONG_SECONDS, median_run
 from benchmarks.peers.arrays import read
-from benchmarks.results import BenchmarkError
+from benchmarks.process import SolverProcess
 from benchmarks.search import Attempt, loosest
 
 SPARK, SAGA, GLUM = "Spark MLlib", "SAGA", "glum"
 SKGLM = ("skglm ProxNewton", "skglm AndersonCD")
 _JVM_WARM_UP = 20
 """Iterations. One warms the others up, but the JVM compiles only what it has run often."""
-_EXIT_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -131,11 +128,9 @@ class Contest:
 
     @contextmanager
     def _process(self, name: str, data: Path) -> Iterator[_Process]:
-        python, folder = self._bench.peers_python, self._bench.out / "peers"
-        if not python.exists():
-            raise BenchmarkError(f"{python} is missing; run `make bench-peers`")
+        python, folder = self._bench.python(PEERS), self._bench.out / "peers"
         folder.mkdir(exist_ok=True)
-        coef, log = folder / "coef.npy", folder / "last.log"
+        coef = folder / "coef.npy"
         order = {
             "name": name,
             "problem": asdict(self.problem),
@@ -145,48 +140,15 @@ class Contest:
             "out": str(coef),
         }
 
-        def reply() -> dict:
-            if not (line := process.stdout.readline()):
-                raise BenchmarkError(f"{name} failed: {log.read_text()[-1000:]}")
-            return json.loads(line)
-
         def attempt(iterations: int) -> Attempt:
-            print(iterations, file=process.stdin, flush=True)
-            fit = reply()
+            fit = process.ask(iterations)
             error = self.judge.error(np.load(coef), fit["intercept"])
             history = [self.judge.excess(objective) for objective in fit["history"]]
             return Attempt(iterations, fit["seconds"], error, history)
 
         began = time.perf_counter()
-        with (
-            log.open("w") as errors,
-            subprocess.Popen(
-                [python, "-m", "benchmarks.peers.serve", json.dumps(order)],
-                cwd=ROOT,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=errors,
-                text=True,
-                env=os.environ | {"TMPDIR": str(folder), "SPARK_LOCAL_DIRS": str(folder / "spark")},
-                process_group=0,
-            ) as process,
-        ):
-            try:
-                reply()
-                started = time.perf_counter()
-                reply()
-                yield _Process(attempt, started - began, time.perf_counter() - started)
-            finally:
-                _end_group(process)
-
-
-def _end_group(leader: subprocess.Popen) -> None:
-    """Spark's JVM outlives its Python process, and must not share the cores with the next run."""
-    with suppress(ProcessLookupError):
-        os.killpg(leader.pid, signal.SIGTERM)
-        leader.wait()
-        deadline = time.monotonic() + _EXIT_SECONDS
-        while time.monotonic() < deadline:
-            os.killpg(leader.pid, 0)
-            time.sleep(0.05)
-        os.killpg(leader.pid, signal.SIGKILL)
+        with SolverProcess(name, python, "benchmarks.peers.serve", order, folder) as process:
+            process.reply()
+            started = time.perf_counter()
+            process.reply()
+            yield _Process(attempt, started - began, time.perf_counter() - started)

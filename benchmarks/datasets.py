@@ -13,6 +13,7 @@ from scipy import sparse
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
 from benchmarks import generators
+from benchmarks.peers import arrays
 from benchmarks.results import BenchmarkError
 
 PAPER_ROWS = {"rcv1": 804_414, "epsilon": 500_000, "url": 2_396_130}
@@ -58,6 +59,9 @@ class Datasets:
         path = self._two_classes("news20_tfidf", unit=1)
         return Dataset("news20 (first ten classes against the rest)", path)
 
+    def w8a(self) -> Dataset:
+        return Dataset("w8a", self.plain("w8a.svm.xz"))
+
     def fashion_mnist(self) -> Dataset:
         path = self._two_classes("fashion_mnist_test", unit=255)
         return Dataset("Fashion-MNIST (pixels / 255; classes 0-4 against 5-9)", path, dense=True)
@@ -92,18 +96,24 @@ class Datasets:
             start = time.perf_counter()
             rows, labels = load_svmlight_file(dataset.path, zero_based=False)
             seconds = time.perf_counter() - start
-            with to.open("wb") as file:
-                np.savez(
-                    file,
-                    data=rows.data,
-                    indices=rows.indices.astype(np.int32),
-                    indptr=rows.indptr.astype(np.int32),
-                    shape=rows.shape,
-                    signs=np.where(labels == labels.max(), 1.0, -1.0),
-                    seconds=seconds,
-                )
+            arrays.write(to, rows, np.where(labels == labels.max(), 1.0, -1.0), seconds=seconds)
 
-        return self._kept(f"{dataset.path.name}-{dataset.path.stat().st_size}.npz", write)
+        return self._kept(f"{dataset.path.name}-{dataset.path.stat().st_size}-arrays.npz", write)
+
+    def ten_garments(self) -> Path:
+        """Fashion-MNIST's arrays with all its classes, and pixels / 255."""
+
+        def write(to: Path) -> None:
+            rows, labels = load_svmlight_file(self.plain("fashion_mnist_test.svm.xz"))
+            arrays.write(to, rows.toarray() / 255, np.unique(labels, return_inverse=True)[1])
+
+        return self._kept("fashion_mnist_test-arrays.npz", write)
+
+    def drawn(self, draw: Callable[[int], tuple], rows: int) -> Path:
+        """The arrays of a generator that returns rows and labels."""
+        rows = self.scaled(rows)
+        name = f"generated-{draw.__name__}-{rows}.npz"
+        return self._kept(name, lambda to: arrays.write(to, *draw(rows)))
 
     def _two_classes(self, name: str, unit: float) -> Path:
         def write(to: Path) -> None:

@@ -1,37 +1,29 @@
 """A peer's process: it loads its data, and then fits once for each count on standard input."""
 
 import json
-import os
 import sys
 import time
-import warnings
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.peers.replies import Replies
 from benchmarks.peers.solvers import PEERS
 
 
 def main(name: str, problem: dict, data: str, dense: bool, columns: int, out: str) -> None:
-    # The libraries print too, so the replies get a stream of their own.
-    replies = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)
-    warnings.simplefilter("ignore")
-
-    def reply(**message: object) -> None:
-        print(json.dumps(message), file=replies, flush=True)
-
-    peer = PEERS[name](**problem)
+    replies = Replies()
+    peer = PEERS[name](problem["l1"], problem["l2"], problem["intercept"])
     peer.start()
-    reply()
+    replies.send()
     peer.load(Path(data), dense, columns)
-    reply()
+    replies.send()
     for line in sys.stdin:
         start = time.perf_counter()
         coef, intercept, history = peer.fit(int(line))
         seconds = time.perf_counter() - start
         np.save(out, coef)
-        reply(seconds=seconds, intercept=float(intercept), history=history)
+        replies.send(seconds=seconds, intercept=float(intercept), history=history)
 
 
 if __name__ == "__main__":

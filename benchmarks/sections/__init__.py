@@ -1,9 +1,11 @@
 """A section measures one row of the table, or a few that share their runs."""
 
-from benchmarks.sections import master, parts, races, scale, stragglers
+from benchmarks.sections import everyday, master, parts, races, scale, stragglers
 
 SECTIONS = {
     "race": races.at_paper_size,
+    "everyday": everyday.eight_problems,
+    "least-squares": everyday.least_squares,
     "estimator": races.through_the_estimator,
     "command": races.whole_command,
     "slow-worker": stragglers.slow_worker,

@@ -1,0 +1,1 @@
+"""The race on everyday problems: piag's estimators against the fastest libraries."""
