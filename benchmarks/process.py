@@ -42,7 +42,7 @@ class SolverProcess:
 
     def reply(self, timeout: float | None = None) -> dict:
         if not select.select([self._process.stdout], [], [], timeout)[0]:
-            raise TimeoutError
+            raise TimeoutError(f"{self._name} did not answer in {timeout:g} s")
         if not (line := self._process.stdout.readline()):
             raise BenchmarkError(f"{self._name} failed: {self._log.read_text()[-1000:]}")
         return json.loads(line)

@@ -18,7 +18,7 @@ class Adelie(Entrant):
         if task.loss == "multinomial" and task.l1:  # Its l1 takes a column's classes as a group.
             return []
         return [
-            Setting({"threads": threads, "lead_in": lead_in}, tolerances(-2, -20))
+            Setting({"threads": threads, "lead_in": lead_in}, tolerances(1, -16))
             for lead_in in task.lead_ins
             for threads in THREADS
         ]

@@ -82,7 +82,7 @@ class Entrant(ABC):
     @classmethod
     @abstractmethod
     def settings(cls, task: Task) -> list[Setting]:
-        """The ways in which it can solve exactly this task, with the most precise first."""
+        """The ways in which it can solve exactly this task, and none if it cannot."""
 
     @abstractmethod
     def prepare(self, **options) -> None:

@@ -14,12 +14,14 @@ from benchmarks.entrants.base import (
     tolerances,
 )
 
-_SOLVERS = ("qning-miso", "catalyst-miso", "miso")
-"""Those among which its `auto` chooses."""
+_SOLVERS = ("qning-miso", "catalyst-miso")
+"""Those between which its `auto` chooses for many rows."""
 _BATCH_SOLVER = "qning-ista"
 """It alone spends its time in the BLAS, which may pay on dense rows."""
 _WORKING_SET = "working set"
-"""The estimators for l1 alone, which screen the columns."""
+"""The estimators for l1 alone, which screen the columns. They fail at the start of a path."""
+_NEVER = 10**5
+"""Epochs. Only the tolerance or the cap ends such a fit."""
 
 
 class Cyanure(Entrant):
@@ -31,10 +33,14 @@ class Cyanure(Entrant):
             return []
         # A count of epochs spares it the duality gaps, but no one count suits a whole path.
         ladder = tolerances(0, -9) if task.is_path else ITERATIONS
-        solvers = [*_SOLVERS, *([_BATCH_SOLVER] if task.dense else [])]
-        settings = [Setting({"solver": each, "threads": max(THREADS)}, ladder) for each in solvers]
-        settings.append(Setting({"solver": "auto", "threads": min(THREADS)}, ladder))
-        if not task.l2 and task.loss != "multinomial":
+        settings = [
+            Setting({"solver": solver, "threads": threads}, ladder)
+            for solver in _SOLVERS
+            for threads in THREADS
+        ]
+        if task.dense:
+            settings.append(Setting({"solver": _BATCH_SOLVER, "threads": max(THREADS)}, ladder))
+        if not (task.l2 or task.is_path or task.loss == "multinomial"):
             options = {"solver": _WORKING_SET, "threads": max(THREADS)}
             settings.append(Setting(options, tolerances(0, -9)))
         return settings
@@ -63,7 +69,7 @@ class Cyanure(Entrant):
         if self._counts_epochs:
             model = self._estimator(max_iter=stop, duality_gap_interval=stop, tol=0.0)
         else:
-            model = self._estimator(tol=stop)
+            model = self._estimator(max_iter=_NEVER, tol=stop)
         points = []
         for l1 in self.task.l1_values:
             model.lambda_1 = l1 or self.task.l2

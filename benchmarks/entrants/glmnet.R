@@ -49,7 +49,7 @@ answer <- function() {
   writeBin(unlist(lapply(by_class, as.vector), use.names = FALSE), "answer")
   points <- sum(is.finite(model$lambda))
   # Collect now what the next fit would otherwise be timed for.
-  gc()
+  gc(full = FALSE)
   points
 }
 

@@ -23,7 +23,7 @@ class Glmnet(Entrant):
     @classmethod
     def settings(cls, task: Task) -> list[Setting]:
         return [
-            Setting({"updates": updates, "lead_in": lead_in}, tolerances(-2, -22))
+            Setting({"updates": updates, "lead_in": lead_in}, tolerances(-1, -22))
             for updates in _UPDATES.get(task.loss, ("Newton",))
             if updates != "covariance" or task.columns <= _MOST_COVARIANCE_COLUMNS
             for lead_in in task.lead_ins

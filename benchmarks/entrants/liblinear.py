@@ -27,7 +27,7 @@ class Liblinear(Entrant):
     def settings(cls, task: Task) -> list[Setting]:
         # Only the primal solvers can leave an intercept unpenalised.
         forms = [form for form in _solvers(task) if form == "primal" or not task.intercept]
-        return [Setting({"form": form}, tolerances(1, -10)) for form in forms]
+        return [Setting({"form": form}, tolerances(2, -10)) for form in forms]
 
     def prepare(self, form: str) -> None:
         from liblinear import liblinearutil

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from benchmarks.judge import TARGET
 
-_LONGEST_STRIDE = 8
+LONGEST_STRIDE = 8
 """Two decades of tolerance. A longer stride lands on runs that only the cap ends."""
 
 
@@ -39,7 +39,7 @@ def loosest(run: Callable[[int], Trial], first: int, rungs: int, cap_seconds: fl
         if last.seconds >= cap_seconds or last.rung == rungs - 1:
             return last
         missed, last = last.rung, run(min(last.rung + stride, rungs - 1))
-        stride = min(2 * stride, _LONGEST_STRIDE)
+        stride = min(2 * stride, LONGEST_STRIDE)
     while last.rung - missed > 1:
         between = run((missed + last.rung) // 2)
         if between.reached or (between.error is None and not last.reached):

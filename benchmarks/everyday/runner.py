@@ -45,11 +45,9 @@ class Runner:
         error = self._race.judge.error(*self._answered())
         return Trial(rung, reply["seconds"], error, reply["account"])
 
-    def closest(self, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
-        """The coefficients and intercepts at the top of the ladder, however long that takes."""
-        self._prepare(setting)
-        self._process.ask({"fit": setting.ladder[-1]})
-        self._process.reply()
+    def solution(self, setting: Setting, rung: int, limit: float) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients and intercepts, unjudged."""
+        self._fit(setting, rung, limit)
         return self._answered()
 
     def _fit(self, setting: Setting, rung: int, limit: float) -> dict:
