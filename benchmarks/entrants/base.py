@@ -46,8 +46,8 @@ class Task:
 
     @property
     def lead_ins(self) -> tuple[bool, ...]:
-        """A path solver may reach one sparse fit sooner by way of larger weights."""
-        return (False, True) if self.l1 and not self.is_path else (False,)
+        """A path solver may reach one sparse fit sooner, or only, by way of larger weights."""
+        return (True, False) if self.l1 and not self.is_path else (False,)
 
     def lambdas(self, lead_in: bool, l2_unit: float = 1.0) -> tuple[np.ndarray, float]:
         """The λ and α of the penalty λ·(α·‖x‖₁ + (1 − α)/2·‖x‖² / `l2_unit`)."""

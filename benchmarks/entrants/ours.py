@@ -38,7 +38,8 @@ class Piag(Entrant):
         return [fitted.coef_.squeeze()], [fitted.intercept_]
 
     def account(self, fitted) -> str:
-        outcome = fitted.model_.fit.outcome
-        if outcome.status != "converged":
-            raise RuntimeError(f"piag ended as {outcome.status}, without its certificate")
+        fit = fitted.model_.fit
+        if uncertified := {each.outcome.status for each in (fit, *fit.path)} - {"converged"}:
+            raise RuntimeError(f"piag ended as {min(uncertified)}, without its certificate")
+        outcome = fit.outcome
         return f"{outcome.method}, {outcome.passes:g} passes, {outcome.hessians:g} Hessians"
