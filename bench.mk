@@ -14,6 +14,6 @@ bench-peers: $(PEERS) ## Install the peers; Spark needs Java 17, and glmnet need
 .venv-peers/.installed: benchmarks/peers/requirements.txt
 .venv-peers-numpy1/.installed: benchmarks/peers/requirements-numpy1.txt
 $(PEERS):
-	$(PYTHON) -m venv $(@D)
+	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet --requirement $^
 	@touch $@
