@@ -25,6 +25,7 @@ from piag_core.model import Model, load_model
 from piag_core.optim.events import Observer
 
 INTERRUPTED = "The job was stopped before it had ended."
+_IN_THE_LOG = "the master's log says why"
 
 log = logging.getLogger(__name__)
 
@@ -118,17 +119,24 @@ class JobRun(Run[Fit]):
             reason = str(failure.cause if self._owns_workers else failure)
             self.standing.ending = "failed", reason
             # The cause may quote a cell, which is not for the other sites to see.
-            self._dismiss(f"shard {failure.shard} failed; the master's log says why", failed=True)
+            self._dismiss(f"shard {failure.shard} failed; {_IN_THE_LOG}", failed=True)
             raise type(failure.cause)(reason) from None
         except Exception as error:
             reason = str(error) if isinstance(error, PiagError) else "an error in the master"
             self.standing.ending = "failed", reason
-            self._dismiss(reason, failed=True)
+            self._dismiss(_IN_THE_LOG if self._may_quote_a_site(error) else reason, failed=True)
             raise
         finally:
             self._ended_at = self._ended_at or time.monotonic()
-        self._dismiss(fit.outcome.message, failed=False)
+        # The outcome's message may name a feature, and so a value of another site's text column.
+        self._dismiss(f"its fit has ended ({fit.outcome.status})", failed=False)
         return fit
+
+    def _may_quote_a_site(self, error: Exception) -> bool:
+        """The master knows of cells and paths only from the descriptions of files."""
+        described = (seat.description for seat in self.roster.seats())
+        has_heard = any(each and each.kind != "custom" for each in described)
+        return has_heard and not isinstance(error.__cause__, Halt)
 
     def _conclude(self, ending: Fit, kept: Fit, out: Path | None) -> Fit:
         """Publish how this run ended, with a finished model that it has not bettered, if any."""

@@ -15,7 +15,7 @@ from master_service.options import RecoveryOptions, require_shards
 from master_service.roster import Roster
 from master_service.server import serve
 from master_service.status import Costs as Costs
-from master_service.status import JobStatus
+from master_service.status import JobStatus, fit_for_a_site
 from master_service.worker_api import WorkerApi
 from piag_core.coordination.deadline import Halt
 from piag_core.errors import PiagError
@@ -53,6 +53,7 @@ class Master:
         self._job = job
         self._shards = shards
         self._listen = listen
+        self._has_token = listen.read_token() is not None
         self._recovery = recovery or RecoveryOptions()
         self._metrics = metrics or MetricsOptions()
         self._owns_workers = owns_workers
@@ -76,7 +77,7 @@ class Master:
                 identity,
                 has_state=saved.store is not None,
             )
-            operators = OperatorApi(run.status, lambda: run.fit)
+            operators = OperatorApi(self._status_for_callers, lambda: run.fit)
             self.address = stack.enter_context(serve(self._listen, workers, operators, refusals))
             stack.callback(operators.see_off)
             stack.callback(roster.disconnect)
@@ -114,6 +115,13 @@ class Master:
             return self._run.run(observers, out)
         finally:
             self.fit = self._run.fit
+
+    def _status_for_callers(self) -> JobStatus:
+        """Where there are other sites, the credential that opens it is theirs too."""
+        listen = self._listen
+        if listen.address.is_loopback and not (self._has_token or listen.tls_client_ca):
+            return self.status()
+        return fit_for_a_site(self.status(), "the master's log says why")
 
     def _open_state(self, stack: ExitStack) -> Saved:
         job, store, earlier = self._job, None, None

@@ -180,7 +180,7 @@ class Seat:
         link = self.holder
         if self._open and link and link.asked is None:
             if self._open[0].query.name not in link.offer.queries:
-                self._forgo_hessians("its worker is of an older release")
+                self._forgo_hessians("its worker does not offer them")
             link.asked, message = self._open
             link.asked_at = time.monotonic()
             self.send(link, message)

@@ -1,8 +1,8 @@
 """The job at one moment. protos/piag/v1/operator.proto explains each field."""
 
 import re
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias, TypeVar
 
 from piag_core.errors import InputError
 
@@ -25,6 +25,8 @@ JOB_ID = re.compile(r"[1-9]\d*-[0-9a-f]{6}")
 
 CURRENT = "current"
 """In place of a job's id: the running job, or else the newest."""
+
+_QUOTED = re.compile(r"""(?<!\w)['"]""")
 
 
 class UnknownJob(InputError):
@@ -98,6 +100,15 @@ class JobSummary:
     submitted_at: float
     seconds: float
     objective: float | None
+
+
+Told = TypeVar("Told", JobStatus, JobSummary)
+
+
+def fit_for_a_site(told: Told, instead: str) -> Told:
+    """The cause of a failure may hold another site's path or cell, and so may anything quoted."""
+    is_private = told.state == "failed" or _QUOTED.search(told.message)
+    return replace(told, message=instead) if is_private else told
 
 
 def not_begun(state: JobState, message: str, tol: float = 0.0, job_id: str = "") -> JobStatus:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 from piag_core.errors import InputError
 from piag_core.options import option, require_at_least
@@ -55,6 +56,19 @@ class ShardSource:
                 raise InputError(f"--dataset {name!r} is not allowed: {DATASET_NAME_RULE}")
             paths[name] = (*paths.get(name, ()), path)
         return paths
+
+
+@dataclass(frozen=True)
+class SiteOptions:
+    """What the owner of the rows decides. No job can change it."""
+
+    policy: str | None = option(
+        None, "Refuse jobs that would single out a few rows.", metavar="strict|FILE"
+    )
+    audit_log: Path | None = option(None, "Append what was asked, and what left, as JSON lines.")
+    preview: bool = option(
+        False, "Print what would leave, and send nothing. It takes the options of a job too."
+    )
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import time
 from dataclasses import dataclass, replace
 
 from piag_core.data.schema import Schema
-from piag_core.errors import InputError, PiagError
+from piag_core.errors import PiagError
 from piag_core.optim.exchange import Request
 from piag_core.shard import Plan, Profile, Scorable, Shard
-from piag_core.wire.failures import OutOfMemory, write_failure
+from piag_core.wire.failures import OutOfMemory
 from piag_core.wire.handshake import read_describe, read_plan
 from piag_core.wire.protocol import ProtocolError
 from piag_core.wire.records import read_record, write_record
@@ -18,6 +18,11 @@ from piag_core.wire.steps import read_request, write_report
 from piag_core.wire.v1 import worker_pb2
 from worker_service.holdings import Holdings, by_name
 from worker_service.options import Pace
+from worker_service.outlet import Outlet
+from worker_service.policy.rules import Withheld
+
+_QUERIES = {"describe": "description", "plan": "profile", "evaluate": "step"}
+"""What each message asks for. That of a step is known once its request has been read."""
 
 log = logging.getLogger(__name__)
 
@@ -66,8 +71,19 @@ class Pacer:
 class Session:
     """Answers the master's messages, which must come in the protocol's order."""
 
-    def __init__(self, shard: Holdings, pacer: Pacer, activity: Activity, name: str = "") -> None:
+    def __init__(
+        self,
+        shard: Holdings,
+        pacer: Pacer,
+        activity: Activity,
+        name: str = "",
+        outlet: Outlet | None = None,
+    ) -> None:
+        """The shards are those that the outlet's `guard` gave."""
         self._datasets = by_name(shard)
+        self._outlet = outlet or Outlet()
+        self._query = ""
+        """What the message in hand asks for."""
         self._name = name
         self._pacer = pacer
         self._activity = activity
@@ -93,8 +109,11 @@ class Session:
     def answer(self, message: worker_pb2.JoinResponse) -> worker_pb2.JoinRequest:
         """The reply, which is a Failure if the shard cannot give it."""
         self.failure = None
+        self._query = _QUERIES.get(message.WhichOneof("body") or "", "unknown")
         try:
-            return self._reply(message)
+            self._outlet.admit(message)
+            reply = self._reply(message)
+            return self._outlet.release(self._query, message, reply)
         except PiagError as error:
             if isinstance(error, ProtocolError) and not self.is_standing:
                 raise
@@ -108,9 +127,7 @@ class Session:
             self.failure = PiagError(
                 f"an error in the worker ({type(error).__name__}); see its log"
             )
-        reply = worker_pb2.JoinRequest()
-        write_failure(self.failure, reply.failure)
-        return reply
+        return self._outlet.failure(self._query, self.failure)
 
     def _reply(self, message: worker_pb2.JoinResponse) -> worker_pb2.JoinRequest:
         reply = worker_pb2.JoinRequest()
@@ -118,6 +135,7 @@ class Session:
         if body == "evaluate" and self._shard and self._prepared:
             self.has_progressed |= self._has_reported
             request = read_request(message.evaluate, *self._prepared)
+            self._query = request.query.name
             self._evaluate(self._shard, request, reply.report)
             self._has_reported = True
         elif body == "describe" and not self._shard:
@@ -143,11 +161,11 @@ class Session:
         shard = self._datasets.get(describe.dataset)
         if shard is None:
             wanted = f"data set {describe.dataset[:64]!r}" if describe.dataset else "DATA"
-            raise InputError(f"the job is of {wanted}, which this worker was not given")
+            raise _unservable(f"the job is of {wanted}, which this worker was not given")
         if not describe.HasField("scored"):
             return shard
         if not isinstance(shard, Scorable):
-            raise InputError("this worker serves a --problem, and has no rows to score")
+            raise _unservable("this worker serves a --problem, and has no rows to score")
         return shard.scoring(read_record(describe.scored, Schema))
 
     def _evaluate(self, shard: Shard, request: Request, reply: worker_pb2.Report) -> None:
@@ -160,3 +178,8 @@ class Session:
         activity.evaluations += 1
         activity.compute_seconds += seconds
         activity.held_seconds += self._pacer.hold(seconds)
+
+
+def _unservable(cause: str) -> Withheld:
+    """It says nothing of the rows, so the master may hear it under any policy."""
+    return Withheld(cause, cause)

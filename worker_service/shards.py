@@ -18,26 +18,15 @@ def open_shard(source: ShardSource, *, must_exist: bool = True) -> Shard:
 
         return CustomShard(load_problem(source.problem), part=source.part)
 
-    from piag_core.data.identity import version_of
-    from piag_core.data.prediction import read_for_scoring
-    from piag_core.data.sources import check_columns, expand, read_rows
+    from piag_core.data.sources import expand
 
     if must_exist:
         expand(source.data)
 
-    from worker_service.compute.linear_shard import LinearShard
+    from worker_service.file_shard import FileShard
 
     _announce_compilation()
-    # Folders and globs are listed anew each time, since files come and go between jobs.
-    return LinearShard(
-        lambda reading: read_rows(expand(source.data), reading, source.part),
-        threads=source.threads or available_cpus(),
-        version=lambda: version_of(expand(source.data)),
-        check=lambda reading: check_columns(expand(source.data), reading),
-        load_scored=lambda schema, reading: read_for_scoring(
-            expand(source.data), schema, reading, source.part
-        ),
-    )
+    return FileShard(source.data, source.part, source.threads or available_cpus())
 
 
 @cache

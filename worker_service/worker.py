@@ -4,12 +4,10 @@ import logging
 import math
 import secrets
 import threading
-from typing import get_args
 
 import grpc
 
 from piag_core.errors import InputError, PiagError
-from piag_core.optim.queries import Query
 from piag_core.wire import protocol
 from piag_core.wire.channels import dial, explain
 from piag_core.wire.options import DialOptions
@@ -17,6 +15,7 @@ from piag_core.wire.v1.worker_pb2 import Abilities, Exit, Hello, JobIdentity, Jo
 from worker_service.holdings import Holdings, by_name
 from worker_service.options import Pace
 from worker_service.outage import Outage
+from worker_service.outlet import Outlet
 from worker_service.session import Activity, Pacer, Session
 from worker_service.stream import Stream
 
@@ -45,13 +44,15 @@ class Worker:
         pace: Pace | None = None,
         *,
         settings: str = "",
+        outlet: Outlet | None = None,
     ) -> None:
         """`settings` is the field of that name in its Hello."""
         if not protocol.SHARD_NAME.fullmatch(name):
             raise InputError(f"--shard {name!r} is not allowed: {protocol.SHARD_NAME_RULE}")
         self.name = name
         self.activity = Activity()
-        self._datasets, self._settings = by_name(shard), settings
+        self._outlet = outlet or Outlet()
+        self._datasets, self._settings = self._outlet.guard(by_name(shard)), settings
         self._master = master
         self._stopping = threading.Event()
         self._pacer = Pacer(pace or Pace(), name, self._stopping)
@@ -70,7 +71,7 @@ class Worker:
         self._outage.excuse()
         job: JobIdentity | None = None
         while not self._stopping.is_set():
-            session = Session(self._datasets, self._pacer, self.activity, self.name)
+            session = Session(self._datasets, self._pacer, self.activity, self.name, self._outlet)
             try:
                 farewell = self._converse(session, job)
             except grpc.RpcError as error:
@@ -122,7 +123,7 @@ class Worker:
             shard=self.name,
             instance=self._instance,
             job=job,
-            abilities=Abilities(stays=True, queries=[query.name for query in get_args(Query)]),
+            abilities=Abilities(stays=True, queries=self._outlet.queries()),
             datasets=list(self._datasets),
             settings=self._settings,
         )
@@ -133,8 +134,10 @@ class Worker:
                 stream.call.cancel()
             try:
                 for message in stream:
-                    if message.HasField("exit") and not session.is_standing:
-                        return message.exit
+                    if message.HasField("exit"):
+                        self._outlet.end_job("failed" if message.exit.failed else "finished")
+                        if not session.is_standing:
+                            return message.exit
                     if not activity.connected:
                         if not activity.finished:
                             self._outage.count()
@@ -149,6 +152,7 @@ class Worker:
                         return None
                     stream.send(reply)
             finally:
+                self._outlet.end_job("disconnected")
                 if session.has_progressed:
                     self._outage = Outage(self._master.master)
                 elif activity.connected:

@@ -4,10 +4,9 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import grpc
 
@@ -17,14 +16,13 @@ from master_service.cluster.order import Order
 from master_service.cluster.outlook import Outlook
 from master_service.cluster.scheduler import Scheduler
 from master_service.seats import Refusal
-from master_service.status import EXIT_CODES, JobStatus, JobSummary, UnknownJob
+from master_service.status import EXIT_CODES, JobStatus, Told, UnknownJob, fit_for_a_site
 from piag_core.errors import InputError, PiagError
 from piag_core.wire.protocol import CLUSTER_SERVICE, MODEL_CHUNK_BYTES, OPERATOR_SERVICE
 from piag_core.wire.records import encodable, write_record
 from piag_core.wire.v1 import operator_pb2 as messages
 from piag_core.wire.v1 import operator_pb2_grpc as services
 
-Told = TypeVar("Told", JobStatus, JobSummary)
 Call = Callable[["ClusterApi", Any, Any], Awaitable[Any]]
 
 _PROGRESS_SECONDS = 0.2
@@ -148,10 +146,9 @@ class ClusterApi(services.OperatorServiceServicer, services.ClusterServiceServic
         raise PiagError("no job has been submitted")
 
     def _fit_for(self, context: Any, told: Told) -> Told:
-        """The cause of a failure may quote a cell, which is not for the other sites to see."""
-        if told.state != "failed" or self._gate.is_operator(context.invocation_metadata()):
+        if self._gate.is_operator(context.invocation_metadata()):
             return told
-        return replace(told, message="the operator's token shows why")
+        return fit_for_a_site(told, "the operator's token shows why")
 
 
 def _has_results(status: JobStatus) -> bool:

@@ -14,6 +14,7 @@ from typing import Any
 
 from master_service.cluster.options import QueueOptions
 from master_service.cluster.order import Order
+from master_service.identity import Identity
 from master_service.status import EXIT_CODES, JOB_ID, JobState, JobStatus, UnknownJob, not_begun
 from piag_core import storage
 from piag_core.errors import InputError, PiagError
@@ -61,6 +62,11 @@ class Entry:
     @property
     def id(self) -> str:
         return self.status.job_id
+
+    @property
+    def identity(self) -> Identity:
+        """For the workers' audit logs. On a cluster, none is tied to a job."""
+        return Identity(self.id, "")
 
     @property
     def number(self) -> int:

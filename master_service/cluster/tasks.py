@@ -81,7 +81,12 @@ class ScoreRun(Run[Scores]):
         assert order.scored is not None
         job = ScoreJob(order.scored, order.spec.reading)
         hello = greeting(
-            job.spec.reading, job.target, fragment_seconds, None, order.dataset, job.schema
+            job.spec.reading,
+            job.target,
+            fragment_seconds,
+            entry.identity,
+            order.dataset,
+            job.schema,
         )
         self.loan, self._notes = Loan(terms, {}, hello), entry.notes
         super().__init__(job, entry.id, self.loan, deadline)

@@ -116,7 +116,9 @@ class Turn:
         job = make_job(order, local.problem)
         saved = self._saved(job)
         self._count_start(saved)
-        hello = greeting(job.spec.reading, job.target, self._fragment_seconds, None, order.dataset)
+        hello = greeting(
+            job.spec.reading, job.target, self._fragment_seconds, entry.identity, order.dataset
+        )
         loan = Loan(self._terms(order), saved.fingerprints, hello)
         run = JobRun(job, entry.id, loan, self._premises.recovery, saved, notes=entry.notes)
         with ExitStack() as stack:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import MISSING, dataclass, fields, is_dataclass
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import click
 
@@ -20,9 +20,17 @@ _POSITIONAL = "data"
 _CONFIG = "piag.config"
 
 
-def command_from(**groups: type) -> Callable[[Callable[..., None]], click.Command]:
-    """Make a command of a function, which gets an instance of each dataclass under its keyword."""
-    return lambda function: _Command(function, groups)
+_Variants: TypeAlias = Mapping[str, Callable[[], click.Command]]
+
+
+def command_from(
+    instead: _Variants | None = None, /, **groups: type
+) -> Callable[[Callable[..., None]], click.Command]:
+    """Make a command of a function, which gets an instance of each dataclass under its keyword.
+
+    A flag of `instead` hands the command line to another command, which may have more options.
+    """
+    return lambda function: _Command(function, groups, instead or {})
 
 
 def resolve(groups: Mapping[str, type], file: Mapping[str, object], path: str) -> dict[str, Any]:
@@ -97,8 +105,10 @@ class _Option:
 
 
 class _Command(click.Command):
-    def __init__(self, function: Callable[..., None], groups: Mapping[str, type]) -> None:
-        self._function, self._groups = function, groups
+    def __init__(
+        self, function: Callable[..., None], groups: Mapping[str, type], instead: _Variants
+    ) -> None:
+        self._function, self._groups, self._instead = function, groups, instead
         self._options = [each for name, kind in groups.items() for each in _options(kind, name)]
         self.keys = {each.key for each in self._options}
         self._own = list(reversed(getattr(function, "__click_params__", [])))
@@ -113,6 +123,18 @@ class _Command(click.Command):
             epilog="An option such as --max-steps also comes from the variable PIAG_MAX_STEPS, "
             "or else from the key max-steps of --config.",
         )
+
+    def make_context(
+        self,
+        info_name: str | None,
+        args: list[str],
+        parent: click.Context | None = None,
+        **extra: Any,
+    ) -> click.Context:
+        for flag, other in self._instead.items():
+            if flag in args:
+                return other().make_context(info_name, args, parent, **extra)
+        return super().make_context(info_name, args, parent, **extra)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         flags = (each for each in self._options if each.name != _POSITIONAL)

@@ -37,12 +37,14 @@ def _serve(orders: SimpleQueue[Any]) -> None:
 
     from piag.launcher.local import LocalWorker
     from piag_core.wire.options import DialOptions
+    from worker_service.outlet import Outlet
     from worker_service.shards import open_shard
     from worker_service.worker import Worker
 
     local = msgspec.convert(orders.get(), LocalWorker)
     shard = open_shard(local.source())
-    Worker(shard, local.name, DialOptions(**orders.get()), local.pace).run()
+    master = DialOptions(**orders.get())
+    Worker(shard, local.name, master, local.pace, outlet=Outlet(warns=False)).run()
 
 
 def main() -> NoReturn:

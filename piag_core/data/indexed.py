@@ -1,8 +1,10 @@
 """The rows of files whose features are known by index."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from piag_core import limits
 from piag_core.data.dataset import Dataset
@@ -67,6 +69,11 @@ class IndexedRows:
     def pieces(self) -> tuple[Piece, ...]:
         labels, samples = self.required_labels(), self._matrix.row_samples()
         return describe_pieces(self._files, self._part, self._places, labels, samples)
+
+    @property
+    def entries(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        """The row pointers, indices and values as written, until `features` has used them up."""
+        return self._matrix.arrays()
 
     def locate(self, row: int) -> str:
         return self._places.locate(row)

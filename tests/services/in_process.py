@@ -70,9 +70,11 @@ class Services(ExitStack):
         running.close = stack.close
         return running
 
-    def worker(self, shard, name, address, *, dial=None, pace=None, settings="", **run):
+    def worker(
+        self, shard, name, address, *, dial=None, pace=None, settings="", outlet=None, **run
+    ):
         master = DialOptions(master=str(address), **(dial or {}))
-        worker = Worker(shard, name, master, pace, settings=settings)
+        worker = Worker(shard, name, master, pace, settings=settings, outlet=outlet)
         running = Running(worker, lambda: worker.run(**run))
         self.callback(running.join)
         self.callback(worker.stop)

@@ -7,12 +7,15 @@ from contextlib import suppress
 
 
 class Relay:
-    def __init__(self, port, bytes_a_second=None):
+    def __init__(self, port, bytes_a_second=None, *, records=False):
         self._bytes_a_second = bytes_a_second
         self.target_port = port
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
         self._sockets = [self._listener]
+        self.from_clients, self.to_clients = bytearray(), bytearray()
+        """Every byte, if it `records`."""
+        self._records = records
         self._epoch = 0
         self._is_cut = False
         threading.Thread(target=self._accept, daemon=True).start()
@@ -45,14 +48,16 @@ class Relay:
             near.close()
             return
         self._sockets += [near, far]
-        for source, sink in ((near, far), (far, near)):
+        for source, sink, record in ((near, far, self.from_clients), (far, near, self.to_clients)):
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            arguments = source, sink, self._epoch
+            arguments = source, sink, record, self._epoch
             threading.Thread(target=self._pump, args=arguments, daemon=True).start()
 
-    def _pump(self, source, sink, epoch):
+    def _pump(self, source, sink, record, epoch):
         with suppress(OSError):
             while data := source.recv(2**16):
+                if self._records:
+                    record += data
                 if self._bytes_a_second:
                     time.sleep(len(data) / self._bytes_a_second)
                 if epoch == self._epoch:

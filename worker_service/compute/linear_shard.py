@@ -15,12 +15,13 @@ from piag_core.data.prediction import ScoringRows
 from piag_core.data.schema import Schema
 from piag_core.errors import InputError, PiagError
 from piag_core.optim.exchange import Report, Request
-from piag_core.shard import Plan, Profile, Shard
+from piag_core.shard import Plan, Profile
 from worker_service.compute.blas import single_threaded_blas
 from worker_service.compute.digests import digest_pieces
 from worker_service.compute.folds import continue_deal
 from worker_service.compute.layout import ArrangedRows
 from worker_service.compute.loaded import LoadedRows
+from worker_service.compute.planned import PlannedRows
 from worker_service.compute.prepared import PreparedRows
 from worker_service.compute.scored_rows import ScoredRows, borrow, reading_key
 from worker_service.compute.scoring import ScoringShard
@@ -101,7 +102,19 @@ class LinearShard:
             raise PiagError("the shard was asked for a gradient before it was given a plan")
         return self._prepared.evaluate(request)
 
-    def scoring(self, schema: Schema) -> Shard:
+    @property
+    def loaded(self) -> LoadedRows:
+        """The rows that were last described."""
+        assert self._loaded is not None
+        return self._loaded
+
+    @property
+    def planned(self) -> PlannedRows:
+        """The same under the last plan."""
+        assert self._prepared is not None
+        return self._prepared.planned
+
+    def scoring(self, schema: Schema) -> ScoringShard:
         """It takes the place of the shard that the last call gave."""
         if self._scorer:
             self._scorer.release()

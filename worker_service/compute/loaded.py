@@ -27,6 +27,11 @@ class LoadedRows:
         self._coded: tuple[Schema, ArrangedRows] | None = None
 
     @property
+    def rows(self) -> Rows | None:
+        """As they were read, until they are coded."""
+        return self._rows
+
+    @property
     def description(self) -> Description:
         """The first that was given. The others differ from it only in their labels."""
         return next(iter(self._descriptions.values()))

@@ -14,6 +14,7 @@ from worker_service.compute.jit import read_only
 from worker_service.compute.layout import ArrangedRows
 from worker_service.compute.narrow import NarrowObjective
 from worker_service.compute.objective import Objective
+from worker_service.compute.planned import PlannedRows
 from worker_service.compute.profile import build_profile
 from worker_service.compute.sweep import Terms
 from worker_service.compute.terms import build_terms
@@ -35,6 +36,9 @@ class PreparedRows:
         features, memo = dataset.features, dataset.memo
         self._terms = build_terms(dataset, features, plan, memo)
         self._folds = planned_folds(dataset.targets, plan, folds) if plan.folds else None
+        self.planned = PlannedRows(
+            features, dataset.targets, self._terms.weights, dataset.offsets, self._folds
+        )
         self._selection: tuple[int, bool, Terms] | None = None
         self._objective = Objective(features, plan, threads)
         self._narrow = NarrowObjective(features, self._objective, plan, threads)

@@ -15,6 +15,7 @@ from piag_core.model.scores import finish_scores
 from piag_core.optim.exchange import Report, Request, Tally
 from piag_core.optim.queries import Score
 from piag_core.shard import Plan, Profile
+from worker_service.compute.planned import PlannedRows
 from worker_service.compute.scored_rows import ScoredRows
 
 
@@ -26,6 +27,25 @@ class ScoringShard:
         self._rows: ScoredRows | None = None
         self._truth: _Truth | None = None
         self._scored: _Scored | None = None
+
+    @property
+    def rows(self) -> ScoredRows:
+        """Those that were last described."""
+        assert self._rows is not None
+        return self._rows
+
+    @property
+    def planned(self) -> PlannedRows:
+        """The same under the last plan."""
+        assert self._truth is not None
+        labels = self.rows.labels
+        return PlannedRows(self.rows.features, labels.values, self._truth.weights, labels.offsets)
+
+    @property
+    def by_class(self) -> list[tuple[Vector, Vector]]:
+        """As `_Scored.by_class`, at the last point."""
+        assert self._scored is not None
+        return self._scored.by_class
 
     def release(self) -> None:
         """Let go of the rows, until the next `describe`."""
@@ -67,6 +87,17 @@ class ScoringShard:
         return Report(
             request.shard, request.step, 0.0, gradient, ticket=request.ticket, tally=tally
         )
+
+
+def bin_weights(by_class: list[tuple[Vector, Vector]], edges: Vector) -> Matrix:
+    """The `bins` of a `Tally`, from each class's scores and weights."""
+    return np.array(
+        [
+            np.bincount(np.searchsorted(edges, scores, "right"), weights, len(edges) + 1)
+            for scores, weights in by_class
+        ],
+        np.float64,
+    )
 
 
 class _Truth:
@@ -112,19 +143,11 @@ class _Scored:
             baseline = quality.baseline_sums(
                 query.baseline, truth.labels, truth.weights, self._loss
             )
-        return Tally(self._sums, baseline, None if query.edges is None else self._bins(query.edges))
-
-    def _bins(self, edges: Vector) -> Matrix:
-        return np.array(
-            [
-                np.bincount(np.searchsorted(edges, scores, "right"), weights, len(edges) + 1)
-                for scores, weights in self._by_class
-            ],
-            np.float64,
-        )
+        bins = None if query.edges is None else bin_weights(self.by_class, query.edges)
+        return Tally(self._sums, baseline, bins)
 
     @cached_property
-    def _by_class(self) -> list[tuple[Vector, Vector]]:
+    def by_class(self) -> list[tuple[Vector, Vector]]:
         """Each class's scores and weights. In ascending order, bins are found many times faster."""
         order = np.argsort(self._scores)
         positions = self._truth.positions[order]

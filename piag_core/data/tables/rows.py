@@ -63,6 +63,11 @@ class TableRows:
             ignored_options=ignored_by_all(self._files),
         )
 
+    @property
+    def grid(self) -> Grid:
+        """The cells, until `encode` has used them up."""
+        return self._grid
+
     def locate(self, row: int) -> str:
         return self.labels.locate(row)
 

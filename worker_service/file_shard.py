@@ -1,0 +1,32 @@
+"""The shard whose rows come from a worker's files."""
+
+from collections.abc import Sequence
+
+from piag_core.data.files import DataFile
+from piag_core.data.identity import version_of
+from piag_core.data.options import ReadOptions
+from piag_core.data.prediction import read_for_scoring
+from piag_core.data.slices import Part
+from piag_core.data.sources import check_columns, expand, open_files, read_rows
+from worker_service.compute.linear_shard import LinearShard
+
+
+class FileShard(LinearShard):
+    """Folders and globs are listed anew each time, since files come and go between jobs."""
+
+    def __init__(self, data: Sequence[str], part: Part, threads: int) -> None:
+        super().__init__(
+            lambda reading: read_rows(expand(data), reading, part),
+            threads,
+            version=lambda: version_of(expand(data)),
+            check=lambda reading: check_columns(expand(data), reading),
+            load_scored=lambda schema, reading: read_for_scoring(
+                expand(data), schema, reading, part
+            ),
+        )
+        self._data = data
+
+    def open(self, reading: ReadOptions) -> list[DataFile]:
+        """The files as these options find them. No row is read."""
+        indexed, tables = open_files(expand(self._data), reading)
+        return [*indexed, *tables]

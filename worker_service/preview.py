@@ -1,0 +1,141 @@
+"""What would leave a site: a job's first messages, answered as for a master and then printed."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from piag_core.data.description import ColumnDescription, Description
+from piag_core.data.labels import spell
+from piag_core.data.spelling import quote, quote_some
+from piag_core.errors import InputError, PiagError
+from piag_core.job.planning import make_plan
+from piag_core.job.spec import JobSpec
+from piag_core.shard import Plan, Profile, Shard
+from piag_core.wire.handshake import read_description, read_profile, write_describe
+from piag_core.wire.records import write_record
+from piag_core.wire.v1.worker_pb2 import JoinRequest, JoinResponse
+from worker_service.options import Pace
+from worker_service.outlet import Outlet
+from worker_service.policy.rules import PolicyRefusal
+from worker_service.session import Activity, Pacer, Session
+
+_MAX_VALUES = 50
+"""Of a column, in print. That is all of them under the strict policy."""
+_OTHER_LOSSES = ("squared", "multinomial")
+"""For labels that the default loss does not take: numbers, and then words."""
+
+
+@dataclass
+class Preview:
+    """Of one data set."""
+
+    lines: list[str]
+    failure: PiagError | None = None
+
+
+def preview(datasets: Mapping[str, Shard], name: str, spec: JobSpec, outlet: Outlet) -> Preview:
+    """The data set of this name, in a job that has no other site. `datasets` are guarded."""
+    first = _Rehearsal(datasets, name, spec, outlet)
+    if first.may_want_another_loss:
+        for loss in _OTHER_LOSSES:
+            other = _Rehearsal(datasets, name, replace(spec, loss=loss), outlet)
+            if other.description or isinstance(other.failure, PolicyRefusal):
+                return Preview(list(other.lines()), other.failure)
+    return Preview(list(first.lines()), first.failure)
+
+
+class _Rehearsal:
+    def __init__(
+        self, datasets: Mapping[str, Shard], name: str, spec: JobSpec, outlet: Outlet
+    ) -> None:
+        self._spec, self._outlet = spec, outlet
+        pacer = Pacer(Pace(), "", threading.Event())
+        self._session = Session(datasets, pacer, Activity(), outlet=outlet)
+        message = JoinResponse()
+        write_describe(spec.reading, spec.loss_function.target, message.describe)
+        message.describe.dataset = name
+        self._reply = self._session.answer(message)
+        self.description = None if self.failure else read_description(self._reply.description)
+
+    @property
+    def failure(self) -> PiagError | None:
+        return self._session.failure
+
+    @property
+    def may_want_another_loss(self) -> bool:
+        is_open = self._spec.loss == JobSpec.loss and self._spec.class_weight is None
+        return is_open and not (self.description or isinstance(self.failure, PolicyRefusal))
+
+    def lines(self) -> Iterator[str]:
+        if self.description:
+            yield f"Once, for --loss {self._spec.loss}:"
+            yield from (f"  {line}" for line in _description_lines(self.description))
+            yield from self._later_lines(self.description)
+        if self.failure:
+            yield "Then this, and nothing more:" if self.description else "Only this:"
+            yield f"  {self._reply.failure.message}"
+
+    def _later_lines(self, description: Description) -> Iterator[str]:
+        try:
+            plan = self._plan(description)
+        except InputError as error:
+            yield f"The rest depends on the other sites, since with these rows alone {error}."
+            return
+        if self.failure:
+            return
+        profile = read_profile(self._reply.profile, plan)
+        yield from (f"  {line}" for line in _profile_lines(profile, plan))
+        yield "At each step, for coefficients that the master chooses:"
+        size = plan.dimension(len(profile.columns))
+        yield f"  the loss and its gradient: {size + 1:,} sums over the rows"
+        if "hessian" in self._outlet.queries():
+            yield f"  if asked, the {size:,} × {size:,} Hessian, its products, or a covariance"
+        else:
+            yield "  no Hessian, no product with it, and no covariance"
+
+    def _plan(self, description: Description) -> Plan:
+        plan, message = make_plan(self._spec, {"here": description}), JoinResponse()
+        plan = replace(plan, deals=())
+        write_record(plan, message.plan)
+        self._reply: JoinRequest = self._session.answer(message)
+        return plan
+
+
+def _description_lines(told: Description) -> Iterator[str]:
+    yield f"the number of rows, {told.rows:,}, and a hash of them"
+    for piece in told.pieces:
+        yield f"the file name {piece.file!r}, with its {piece.rows:,} rows and hashes of them"
+    label = f"the label's name {quote(told.label_name)}" if told.label_name else "the label"
+    classes = [f"{quote(spell(each.label))} in {each.rows:,} rows" for each in told.labels]
+    yield (
+        f"{label}, with its classes: {', '.join(classes)}" if classes else f"{label}, with its mean"
+    )
+    yield from map(_column_line, told.columns)
+    if told.max_index is not None:
+        yield f"the range of feature indices, {told.min_index or 0} to {told.max_index}"
+    if told.roundings:
+        rounded = quote_some([each.column for each in told.roundings])
+        yield f"the error of rounding {rounded} to single precision"
+    yield from (f"the warning: {text}" for text in told.warnings)
+
+
+def _column_line(column: ColumnDescription) -> str:
+    line = f"the column {quote(column.name)}"
+    if column.kind == "numeric":
+        line += f", with its mean {column.mean:.6g}"
+    elif column.levels:
+        values = quote_some(column.levels, _MAX_VALUES)
+        line += f", with each of its {len(column.levels):,} values: {values}"
+    if column.place:
+        line += f"; the first is at {column.place}"
+    return f"{line}; {column.missing:,} cells are missing" if column.missing else line
+
+
+def _profile_lines(profile: Profile, plan: Plan) -> Iterator[str]:
+    folds = ", and of each fold" if plan.folds else ""
+    yield f"the weight of all rows, {profile.weight:.10g}{folds}"
+    yield f"which {len(profile.columns):,} features occur, with the mean and variance of each"
+    if profile.offset_size:
+        yield "the mean and the size of the offsets"
+    if profile.may_rise is not None:
+        yield "which features occur with only one kind of outcome"
