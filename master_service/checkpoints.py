@@ -19,8 +19,10 @@ from piag_core.files import atomic_write
 from piag_core.job.result import Fit, Snapshot
 from piag_core.job.spec import JobSpec
 from piag_core.model.consistency import contradictions, in_coefficients
+from piag_core.model.fitted import format_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest that is read. A checkpoint is written in the version of its model."""
 CERTIFIER = 1
 """Goes up when a release finds that an earlier one could end a job with a false claim."""
 CUT_SHORT = ("interrupted", "shard_lost")
@@ -120,7 +122,7 @@ class CheckpointStore:
         identity = Identity.draw(options_digest)
         try:
             with atomic_write(path) as file:
-                file.write(storage.to_bytes(_IDENTITY_KIND, FORMAT_VERSION, identity))
+                file.write(storage.to_bytes(_IDENTITY_KIND, 1, identity))
         except PiagError as error:
             log.warning("%s; a restart before the first checkpoint would lose the workers", error)
         return identity
@@ -152,7 +154,7 @@ class CheckpointStore:
         earlier = self._files()
         path = self._folder / f"checkpoint-{max(earlier, default=0) + 1:08}.json"
         try:
-            storage.save(path, _KIND, FORMAT_VERSION, checkpoint)
+            storage.save(path, _KIND, format_version(checkpoint.fit), checkpoint)
         except PiagError as error:
             self.failures += 1
             log.error("%s; earlier checkpoints are kept", error)

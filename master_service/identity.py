@@ -44,7 +44,7 @@ def changed_options(before: object, now: object) -> Iterator[tuple[str, object, 
         old, new = getattr(before, field.name), getattr(now, field.name)
         if field.name in _FREE_TO_CHANGE or old == new:
             continue
-        if is_dataclass(new):
+        if is_dataclass(new) and "option" not in field.metadata:
             yield from changed_options(old, new)
         else:
             yield field.name, old, new

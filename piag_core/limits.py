@@ -8,6 +8,10 @@ MAX_COLUMNS = 1_000_000
 """Of a table, before one-hot coding."""
 MAX_LEVELS = 1_000_000
 """Distinct values of one text column."""
+MAX_INTERACTIONS = 1_000_000
+"""Pairs of terms that one operator of a formula may cross."""
+MAX_FORMULA_DEPTH = 32
+"""Operations within one another. Protobuf reads messages nested up to 100 deep."""
 MAX_SHARDS = 1024
 MAX_LINE_BYTES = 64 * 2**20
 MAX_MESSAGE_BYTES = 2**31 - 1

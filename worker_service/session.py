@@ -11,7 +11,7 @@ from piag_core.errors import InputError, PiagError
 from piag_core.optim.exchange import Request
 from piag_core.shard import Plan, Profile, Scorable, Shard
 from piag_core.wire.failures import OutOfMemory, write_failure
-from piag_core.wire.handshake import read_describe, read_plan
+from piag_core.wire.handshake import check_schema, read_describe, read_plan
 from piag_core.wire.protocol import ProtocolError
 from piag_core.wire.records import read_record, write_record
 from piag_core.wire.steps import read_request, write_report
@@ -148,7 +148,9 @@ class Session:
             return shard
         if not isinstance(shard, Scorable):
             raise InputError("this worker serves a --problem, and has no rows to score")
-        return shard.scoring(read_record(describe.scored, Schema))
+        schema = read_record(describe.scored, Schema)
+        check_schema(schema)
+        return shard.scoring(schema)
 
     def _evaluate(self, shard: Shard, request: Request, reply: worker_pb2.Report) -> None:
         began = time.perf_counter()

@@ -14,7 +14,7 @@ from master_service.status import CURRENT, JobStatus, JobSummary
 from piag.remote.client import STARTING_SECONDS, Client, Ending, patiently
 from piag.remote.display import showing
 from piag.remote.rows import RemoteRows
-from piag_core.data.options import ReadOptions
+from piag_core.data.options import ReadOptions, read_formula
 from piag_core.errors import InputError, PiagError
 from piag_core.job.result import Fit
 from piag_core.job.spec import JobSpec
@@ -94,7 +94,7 @@ class Connection:
         """The workers' DATA, or their `--dataset` of this name, for an estimator's X.
 
         `only` names the shards to use. The other keywords are reading options, such as `label`,
-        `weight`, `offset`, `ignore` and `missing`. Nothing is read until a job needs it.
+        `weight`, `offset`, `ignore`, `missing` and `formula`. Nothing is read until a job needs it.
         """
         shards = only.split(",") if isinstance(only, str) else only
         order = Order(
@@ -190,6 +190,8 @@ def _read_options(given: Mapping[str, Any]) -> ReadOptions:
 
 def _spelt(option: str, value: Any) -> Any:
     """A column may be given by its position, and one column may stand for a list."""
+    if option == "formula" and isinstance(value, str):
+        return read_formula(value)
     if option in _COLUMN_LISTS:
         columns = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
         return [str(column) for column in columns if column is not None]

@@ -11,7 +11,7 @@ from piag_core import limits
 from piag_core.arrays import Mask, Vector
 from piag_core.data.description import Label, LabelCount, TargetKind
 from piag_core.data.schema import Schema
-from piag_core.data.spelling import quote, quote_some
+from piag_core.data.spelling import quote, quote_some, spell_number
 from piag_core.errors import InputError
 
 OTHER_LOSSES = "use --loss multinomial for more classes, or --loss squared to predict a number"
@@ -22,7 +22,7 @@ _MAX_FRACTIONAL_CLASSES = 20
 
 def spell(label: Label) -> str:
     """A label as the user would write it: `1`, not `1.0`."""
-    return label if isinstance(label, str) else repr(float(label)).removesuffix(".0")
+    return label if isinstance(label, str) else spell_number(label)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,22 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from piag_core.data.formula.syntax import Formula
 from piag_core.errors import InputError
 from piag_core.options import option
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def read_formula(text: str) -> Formula:
+    """The parser is imported only here, since it brings pandas with it."""
+    try:
+        from piag_core.data.formula.parse import parse_formula
+    except ImportError:
+        from piag_core.data.streams import missing_extra
+
+        raise missing_extra("formulas", "reading a formula") from None
+    return parse_formula(text)
 
 
 @dataclass(frozen=True)
@@ -35,8 +47,17 @@ class ReadOptions:
         None, "The first LIBSVM index. Default: 0 if any shard uses it, else 1.", metavar="0|1"
     )
     float32: bool = option(False, "Store feature values in single precision, to halve memory.")
+    formula: Formula | None = option(
+        None,
+        "The label and the terms, as in R: 'y ~ a*b + C(c) + log(d)'. No other column is read.",
+        parse=read_formula,
+    )
 
     def __post_init__(self) -> None:
+        if isinstance(self.formula, str):
+            object.__setattr__(self, "formula", read_formula(self.formula))
+        if self.formula and self.formula.offsets and self.offset is not None:
+            raise InputError("the formula has an offset(...), so leave out --offset")
         if self.index_base not in (None, 0, 1):
             raise InputError(f"--index-base is 0 or 1; got {self.index_base!r}")
         if self.decimal not in (None, ".", ","):
@@ -60,6 +81,17 @@ class ReadOptions:
     def separator(self) -> str | None:
         """The character that `delimiter` is or names."""
         return _DELIMITER_NAMES.get(self.delimiter or "", self.delimiter)
+
+    @property
+    def offset_name(self) -> str | None:
+        """What is added to each row's score: the column of `offset`, or the formula's."""
+        offset = self.formula.computed.get("offset") if self.formula else None
+        return offset.name if offset else self.offset
+
+    @property
+    def reserved(self) -> list[str]:
+        """The columns that have another use, and so are no part of a formula's `.`."""
+        return [*self.ignore, *filter(None, (self.label, self.weight, self.offset))]
 
     def refuse(self, names: Iterable[str], reason: str) -> None:
         """Raise `InputError` if one of these options is set, since it would have no effect."""

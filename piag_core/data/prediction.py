@@ -80,7 +80,7 @@ def read_for_scoring(
     schema = _as_table(tables[0], schema)
     layouts = [layout_for_prediction(file, schema, options) for file in tables]
     for file, layout in zip(tables, layouts, strict=True):
-        if layout.label is None:
+        if not layout.has("label"):
             name = quote(options.label or schema.label_name or "")
             raise InputError(
                 f"{file.name}: there is no label column {name}, and rows without labels cannot "
@@ -144,9 +144,9 @@ def _read_tables(
     schema = _as_table(files[0], schema)
     layouts = [layout_for_prediction(file, schema, options) for file in files]
     grid, warnings = _grid(files, layouts, schema, options, WHOLE, may_lack=("label", "weight"))
-    scored = [grid.extra(role) for role in ("label", "weight") if role in grid.extras]
-    complete = not any(np.isnan(values).any() for values in scored if values is not None)
-    labels = grid.labels() if complete and "label" in grid.extras else None
+    scored = {role: grid.extra(role) for role in ("label", "weight")}
+    complete = not any(np.isnan(values).any() for values in scored.values() if values is not None)
+    labels = grid.labels() if complete and scored["label"] is not None else None
     if not complete:
         warnings.append("some rows lack a label or a weight, so the predictions are not scored")
     written = _as_written(labels, schema, warnings)
@@ -170,11 +170,10 @@ def _grid(
 ) -> tuple[Grid, list[str]]:
     """The cells, and any warnings. A label or a weight is read only if every file has one."""
     for role in ("label", "weight"):
-        if any(role not in layout.extras for layout in layouts):
-            absent: dict[str, Any] = {role: None}
-            layouts = [replace(layout, **absent) for layout in layouts]
+        if not all(layout.has(role) for layout in layouts):
+            layouts = [layout.without(role) for layout in layouts]
     columns = [Column(c.name, "numeric" if c.levels is None else "text") for c in schema.columns]
-    grid = Grid(columns, layouts[0].extra_columns(), options, may_lack)
+    grid = Grid(columns, layouts[0].extra_columns(), options, may_lack, layouts[0].computed)
     for file, layout in zip(files, layouts, strict=True):
         grid.read(file, layout.positions, part)
     warnings = [*(note for file in files for note in file.warnings), *grid.warnings()]
@@ -206,9 +205,10 @@ def _as_written(labels: Labels | None, schema: Schema, warnings: list[str]) -> N
 
 
 def _unseen_levels(grid: Grid, schema: Schema) -> list[str]:
+    effect = "for nothing" if schema.design is None else "for nothing, as a reference level does"
     return [
         f"the column {quote(coding.name)} holds values that the model has not seen, which count "
-        f"for nothing: {quote_some(unseen, 3)}"
+        f"{effect}: {quote_some(unseen, 3)}"
         for position, coding in enumerate(schema.columns)
         if (unseen := sorted(set(grid.levels(position)).difference(coding.levels or ())))
     ]

@@ -14,7 +14,7 @@ from piag_core.data.tables.settle import MISSING_LEVEL
 
 def feature_coding(schema: Schema) -> object:
     """Equal for schemas that code any rows' features alike."""
-    return schema.kind, schema.n_features, schema.index_base, schema.columns
+    return schema.kind, schema.n_features, schema.index_base, schema.columns, schema.design
 
 
 def moved_features(
@@ -26,7 +26,7 @@ def moved_features(
     """
     if feature_coding(old) == feature_coding(new):
         return features
-    if not old.kind == new.kind == shard.kind:
+    if not old.kind == new.kind == shard.kind or old.design or new.design:
         return None
     if shard.kind == "table":
         if not _same_values(shard, old, new):

@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 from piag_core import limits
 from piag_core.data.description import Description, Label, TargetKind
+from piag_core.data.formula.contrasts import in_factor_order, settle_design
 from piag_core.data.labels import OTHER_LOSSES, spell
 from piag_core.data.options import ReadOptions
 from piag_core.data.schema import Schema
@@ -16,7 +18,10 @@ _KINDS = {"indexed": "indexed features", "table": "a table", "custom": "a custom
 
 
 def settle(
-    descriptions: Mapping[str, Description], target: TargetKind, options: ReadOptions
+    descriptions: Mapping[str, Description],
+    target: TargetKind,
+    options: ReadOptions,
+    intercept: bool = True,
 ) -> Schema:
     """The schema that the pooled rows would have, whatever order the shards came in."""
     shards = {name: shard for name, shard in sorted(descriptions.items()) if shard.rows}
@@ -32,9 +37,14 @@ def settle(
     if kind == "table":
         label_name = settle_label_name(shards)
         columns = settle_columns(shards)
-        width = sum(1 if column.levels is None else len(column.levels) for column in columns)
-        schema = Schema(kind, target, width, 0, _classes(shards, target), label_name, columns)
+        schema = Schema(kind, target, 0, 0, _classes(shards, target), label_name, columns)
+        if formula := options.formula:
+            columns = tuple(map(in_factor_order, columns))
+            design = settle_design(formula, columns, options, intercept and formula.intercept)
+            schema = replace(schema, columns=columns, design=design)
+        schema = replace(schema, n_features=sum(width for _, width in schema.blocks()))
     else:
+        options.refuse(["formula"], "the data is no table, so its columns have no names")
         base = _index_base(shards, options)
         width = max(shard_width(shard, base) for shard in shards.values())
         schema = Schema(kind, target, width, base, _classes(shards, target))
@@ -107,7 +117,7 @@ def _require_two(classes: tuple[Label, ...], weights: Mapping[Label, float]) -> 
 
 
 def _check_size(schema: Schema) -> None:
-    if not schema.n_features:
+    if not schema.n_features and schema.design is None:
         raise InputError(
             "the data has labels but no features; check --format, --delimiter and --ignore"
         )

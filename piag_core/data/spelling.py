@@ -18,6 +18,11 @@ def name_key(name: str) -> str:
     return "".join(name.split()).casefold()
 
 
+def spell_number(number: float) -> str:
+    """As the user would write it: `1`, not `1.0`."""
+    return repr(float(number)).removesuffix(".0")
+
+
 def quote(text: str) -> str:
     """The user's text for a message: short, and with control characters escaped."""
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")

@@ -49,14 +49,13 @@ class Formulation:
         moments = pool(profiles, plan, used_only=spec.penalty.zeroes_unused_features)
         _check_targets(moments, plan)
         self._moments = moments
-        widths = [(c.name, 1 if c.levels is None else len(c.levels)) for c in schema.columns]
         self.layout = Layout(
             schema.n_features,
             moments.columns,
             schema.n_outputs,
             plan.intercept,
             schema.feature_names,
-            widths,
+            schema.blocks(),
         )
         if not 0 < self.layout.dimension <= MAX_COEFFICIENTS:
             raise InputError(

@@ -45,7 +45,7 @@ def idle_on_data(
         if all(name in shard.ignored_options for shard in shards)
     ]
     warnings = _warn(spec.reading, ignored)
-    has_offsets = spec.reading.offset or any(profile.offset_size for profile in profiles)
+    has_offsets = spec.reading.offset_name or any(profile.offset_size for profile in profiles)
     if spec.loss_function.cancels_offsets and has_offsets:
         reason = f"it moves every class's score alike, which cancels in the {spec.loss} loss"
         warnings.append(_no_effect("offset", reason))

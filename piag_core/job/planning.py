@@ -16,7 +16,7 @@ from piag_core.shard import Plan, listed_parameters
 
 def make_plan(spec: JobSpec, descriptions: Mapping[str, Description]) -> Plan:
     """The schema, the class weights and the folds, or an `InputError`."""
-    schema = settle(descriptions, spec.loss_function.target, spec.reading)
+    schema = settle(descriptions, spec.loss_function.target, spec.reading, spec.intercept)
     if schema.n_features == 0 and not spec.intercept:
         raise InputError("the data has no features, and --no-intercept leaves nothing else to fit")
     if spec.selection.cv > (total := sum(each.rows for each in descriptions.values())):

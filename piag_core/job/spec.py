@@ -107,6 +107,8 @@ class JobSpec:
     checks: CheckOptions = field(default_factory=CheckOptions)
 
     def __post_init__(self) -> None:
+        if self.reading.formula and not self.reading.formula.intercept:
+            object.__setattr__(self, "intercept", False)
         for loss in LOSSES.values():
             loss.configured(self)  # Even an idle parameter must be in range.
         check_distance(self.solver, self.penalty)

@@ -16,6 +16,8 @@ def contradictions(fit: Fit) -> Iterator[str]:
     yield from _in_schema(schema)
     if schema.kind != "custom" and fit.spec.loss_function.target != schema.target:
         yield f"its labels do not suit the {fit.spec.loss} loss"
+    if (schema.design is None) != (fit.spec.reading.formula is None):
+        yield "it has a formula without terms, or terms without a formula"
     for coefficients in (fit.coefficients, *(point.coefficients for point in fit.path)):
         yield from in_coefficients(coefficients, schema)
     if len({len(point.held_out_losses) for point in fit.path}) > 1:
@@ -55,6 +57,8 @@ def _in_schema(schema: Schema) -> Iterator[str]:
     numbers = [label for label in classes if not isinstance(label, str)]
     if not all(map(math.isfinite, numbers + [column.fill for column in schema.columns])):
         yield "a class or an imputed value is not finite"
-    width = sum(1 if column.levels is None else len(column.levels) for column in schema.columns)
+    if not schema.has_sound_design:
+        yield "its terms do not fit its columns"
+    width = sum(width for _, width in schema.blocks())
     if schema.kind == "table" and width != schema.n_features:
         yield f"its columns make {width} features, not {schema.n_features}"

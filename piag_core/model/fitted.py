@@ -17,7 +17,8 @@ from piag_core.model.links import best_class, log_probabilities
 from piag_core.model.scores import linear_scores
 from piag_core.optim.outcome import Certificate
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest that is read. `format_version` says which one is written."""
 WITH_PROBABILITIES = " and ".join(name for name, loss in LOSSES.items() if loss.probabilistic)
 _KIND = "model"
 
@@ -108,16 +109,21 @@ class Model:
 
     def save(self, path: str | Path) -> None:
         """Write the model file, atomically."""
-        storage.save(path, _KIND, FORMAT_VERSION, self.fit)
+        storage.save(path, _KIND, format_version(self.fit), self.fit)
 
     def to_bytes(self) -> bytes:
         """The content of the model file."""
-        return storage.to_bytes(_KIND, FORMAT_VERSION, self.fit)
+        return storage.to_bytes(_KIND, format_version(self.fit), self.fit)
 
     @classmethod
     def from_bytes(cls, data: bytes, source: str = "the data") -> "Model":
         """The inverse of `to_bytes`. `source` names the bytes in an `InputError`."""
         return _checked(storage.from_bytes(data, _KIND, Fit, FORMAT_VERSION, source=source), source)
+
+
+def format_version(fit: Fit) -> int:
+    """The oldest whose readers cannot misread `fit`. Those of version 1 would skip a formula."""
+    return 1 if fit.schema.design is None else 2
 
 
 def load_model(path: str | Path) -> Model:

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from piag_core.data.options import ReadOptions
+from piag_core.errors import InputError
 from piag_core.job.result import Fit
 
 _AS_IN_THE_FIT = ("label", "weight", "offset", "ignore", "missing")
@@ -15,10 +16,14 @@ def as_fitted(reading: ReadOptions, fit: Fit, given: Collection[str]) -> ReadOpt
 
     `given` names the options that the user set, which stay even at their defaults.
     """
+    fitted = fit.spec.reading.formula
+    if reading.formula not in (None, fitted):
+        has = f"the formula {fitted}" if fitted else "no formula"
+        raise InputError(f"the model has {has}, and reads data as it was fitted; give no formula")
     default = ReadOptions()
     inherited = {
         name: getattr(fit.spec.reading, name)
         for name in _AS_IN_THE_FIT
         if name not in given and getattr(reading, name) == getattr(default, name)
     }
-    return replace(reading, **inherited)
+    return replace(reading, **inherited, formula=fitted)

@@ -51,13 +51,15 @@ def _table_rows(fit: Fit, rows: Any, offset: ArrayLike | None) -> tuple[Any, Arr
                 f"the rows have {shape[1]} columns; give a data frame, whose columns are found by "
                 f"name, or exactly the {fit.schema.n_features} features of `feature_names_`"
             )
-        if fitted.offset is not None and offset is None:
-            raise InputError(f"the model has the offset {fitted.offset!r}; pass offset=, or 0")
+        if fitted.offset_name is not None and offset is None:
+            raise InputError(f"the model has the offset {fitted.offset_name!r}; pass offset=, or 0")
         return rows, offset
 
     from piag_core.data.prediction import frame_for_prediction
 
+    formula = fitted.formula and replace(fitted.formula, response=None)
     options = ReadOptions(
+        formula=formula if offset is None else None,
         offset=fitted.offset if offset is None else None,
         missing="impute" if fitted.missing == "impute" else "error",  # Each row needs its answer.
     )

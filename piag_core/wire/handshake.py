@@ -95,7 +95,7 @@ def read_plan(message: shard_pb2.Plan) -> Plan:
     plan = read_record(message, Plan)
     _check_loss_parameters(plan)
     schema = plan.schema
-    _check_schema(schema)
+    check_schema(schema)
     require(
         schema.kind == "custom" or LOSSES[plan.loss].target == schema.target,
         "the plan's labels do not suit its loss",
@@ -160,7 +160,7 @@ def _check_loss_parameters(plan: Plan) -> None:
         raise ProtocolError(f"the plan's loss is out of range: {error}") from error
 
 
-def _check_schema(schema: Schema) -> None:
+def check_schema(schema: Schema) -> None:
     require(
         schema.n_features <= limits.MAX_FEATURES
         and schema.n_features * schema.n_outputs <= limits.MAX_COEFFICIENTS
@@ -175,7 +175,8 @@ def _check_schema(schema: Schema) -> None:
     )
     _require_distinct_labels(list(schema.classes))
     require(all(math.isfinite(column.fill) for column in schema.columns), "a fill is not finite")
-    width = sum(1 if column.levels is None else len(column.levels) for column in schema.columns)
+    require(schema.has_sound_design, "the plan's terms do not fit its columns")
+    width = sum(width for _, width in schema.blocks())
     require(schema.kind != "table" or width == schema.n_features, "the plan miscounts its columns")
 
 

@@ -26,7 +26,7 @@ class LibsvmFile(IndexedFile):
         self.name = self._text.name
         self.ignored_options = (*CSV_OPTIONS, "missing", *self._text.ignored_options)
         options.refuse(
-            ("label", "weight", "offset", "ignore", "categorical"),
+            ("label", "weight", "offset", "ignore", "categorical", "formula"),
             f"{self.name} is LIBSVM text, whose rows hold only a label and numbered features",
         )
 

@@ -26,7 +26,8 @@ class SparseFile(IndexedFile):
         self._path = path
         self.name = shown(path)
         options.refuse(
-            ("weight", "offset", "ignore", "categorical"), f"{self.name} is a sparse matrix"
+            ("weight", "offset", "ignore", "categorical", "formula"),
+            f"{self.name} is a sparse matrix",
         )
         self._arrays = {name: StoredArray(path, name) for name in member_names(path)}
         shape = self._arrays["shape"].whole()

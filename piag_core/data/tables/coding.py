@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from piag_core.arrays import Indices
 from piag_core.data.matrix import Features, MatrixBuilder, without_zeros
-from piag_core.data.schema import ColumnCoding, Schema
+from piag_core.data.schema import Schema
 from piag_core.data.slices import row_slices
 from piag_core.data.spelling import name_key
-from piag_core.data.tables.column import Column
 from piag_core.data.tables.grid import Grid
-from piag_core.data.tables.settle import MISSING_LEVEL
+from piag_core.data.tables.term_coding import encode_terms
 from piag_core.errors import InputError
 
 
@@ -19,6 +17,8 @@ def encode_grid(grid: Grid, schema: Schema) -> Features:
     if not len(cells):
         return MatrixBuilder(cells.dtype).finish(schema.n_features)
     order = _order(grid, schema)
+    if schema.design is not None:
+        return encode_terms(grid, schema, schema.design, order)
     fills = np.array([coding.fill for coding in schema.columns])
     if all(coding.levels is None for coding in schema.columns):
         in_order = order == list(range(len(order)))
@@ -27,10 +27,10 @@ def encode_grid(grid: Grid, schema: Schema) -> Features:
             cells[rows] = np.where(np.isnan(block), fills, block)
         return cells
 
-    widths = [1 if coding.levels is None else len(coding.levels) for coding in schema.columns]
+    widths = [width for _, width in schema.blocks()]
     starts = np.cumsum([0, *widths[:-1]])
     level_tables = {
-        position: _level_table(grid.features[order[position]], coding)
+        position: grid.features[order[position]].positions_in(coding.levels)
         for position, coding in enumerate(schema.columns)
         if coding.levels is not None
     }
@@ -54,9 +54,3 @@ def _order(grid: Grid, schema: Schema) -> list[int]:
     if set(keys) != set(position_of):
         raise InputError("the table's columns are not those that the job was settled on")
     return [position_of[key] for key in keys]
-
-
-def _level_table(column: Column, coding: ColumnCoding) -> Indices:
-    """The position among the schema's levels, or −1, of each code and then of a gap."""
-    position_of = {level: position for position, level in enumerate(coding.levels or ())}
-    return np.array([position_of.get(level, -1) for level in (*column.codes, MISSING_LEVEL)])

@@ -1,6 +1,6 @@
 """One column of a table, as it is read: numbers or words, and never both."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from piag_core.data.files import Cells, TableFile, TextCells
 from piag_core.data.labels import spell
 from piag_core.data.spelling import quote
 from piag_core.data.tables.cells import is_missing, level_of, number_in, resembles_number, trim
-from piag_core.data.tables.settle import too_many_levels
+from piag_core.data.tables.settle import MISSING_LEVEL, too_many_levels
 from piag_core.errors import InputError
 
 Kind = Literal["numeric", "text"]
@@ -68,6 +68,11 @@ class Column:
         if len(self.codes) > limits.MAX_LEVELS:
             raise too_many_levels(self.name)
         return meanings.take(cells.codes)
+
+    def positions_in(self, levels: Sequence[str]) -> Indices:
+        """The position among `levels`, or −1, of each code and then of a gap."""
+        position_of = {level: position for position, level in enumerate(levels)}
+        return np.array([position_of.get(level, -1) for level in (*self.codes, MISSING_LEVEL)])
 
     def _read_numbers(self, numbers: Vector, file: TableFile, places: Indices) -> Vector:
         if not self.is_numeric and not np.isnan(numbers).all():

@@ -1,12 +1,13 @@
 """The cells of one or more tables, gathered into one matrix of floats."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from piag_core.arrays import Indices, Mask, Matrix, Vector
 from piag_core.data.files import TableBatch, TableFile
+from piag_core.data.formula.expression import Expression
 from piag_core.data.growing import GrowingArray
 from piag_core.data.labels import Labels
 from piag_core.data.options import ReadOptions
@@ -16,6 +17,11 @@ from piag_core.data.slices import Part
 from piag_core.data.spelling import name_key, quote
 from piag_core.data.tables.column import Column
 from piag_core.errors import InputError
+
+
+def input_role(role: str, column: str) -> str:
+    """The role of a column from which a formula computes the label or the offset."""
+    return f"{role}:{column}"
 
 
 class Grid:
@@ -30,8 +36,13 @@ class Grid:
         extras: dict[str, Column],
         options: ReadOptions,
         may_lack: tuple[str, ...] = (),
+        computed: Mapping[str, Expression] = {},
     ) -> None:
-        """`extras` go by their roles. Gaps in the roles `may_lack` stay, as NaN."""
+        """`extras` go by their roles. Gaps in the roles `may_lack` stay, as NaN.
+
+        The roles that are `computed` have an extra for each of their columns, by `input_role`.
+        """
+        self._computed = computed
         self.features = features
         self.extras = extras
         self.places = Places()
@@ -43,7 +54,8 @@ class Grid:
         self._cells = GrowingArray(np.float32 if options.float32 else np.float64)
         self._extra_cells = {role: GrowingArray(np.float64) for role in extras}
         self._kept = GrowingArray(np.bool_)
-        self._checked = np.array([True] * len(features) + [role not in may_lack for role in extras])
+        needed = [role.partition(":")[0] not in may_lack for role in extras]
+        self._checked = np.array([True] * len(features) + needed, np.bool_)
 
     @property
     def cells(self) -> Matrix:
@@ -81,13 +93,19 @@ class Grid:
         return self.cells[:, names[sorted(names)[len(names) // 2]]]
 
     def extra(self, role: str) -> Vector | None:
+        if expression := self._computed.get(role):
+            inputs = {x: self._extra_cells[input_role(role, x)].view() for x in expression.columns}
+            values: Vector = expression.evaluate(inputs, self.places.locate)
+            return values
         return self._extra_cells[role].view() if role in self.extras else None
 
     def labels(self, hint: str = "") -> Labels:
+        values = self.extra("label")
+        assert values is not None
         return Labels(
-            self._extra_cells["label"].view(),
+            values,
             self.places.locate,
-            tuple(self.extras["label"].codes),
+            tuple(self.extras["label"].codes) if "label" in self.extras else (),
             self.extra("weight"),
             self.extra("offset"),
             hint,
@@ -103,7 +121,10 @@ class Grid:
         """Append a part of a file. `positions` has the features' and then the extras'."""
         pairs = zip(positions, self._columns, strict=True)
         as_text = {position for position, column in pairs if column.required_kind == "text"}
-        for batch in file.batches(part, positions, as_text):
+        distinct = {position: at for at, position in enumerate(dict.fromkeys(positions))}
+        for batch in file.batches(part, list(distinct), as_text):
+            if len(distinct) < len(positions):  # A formula may give a column several uses.
+                batch = TableBatch(batch.places, [batch.columns[distinct[at]] for at in positions])
             self._append(self._floats(batch, file), file, batch.places)
 
     def _floats(self, batch: TableBatch, file: TableFile) -> Matrix:

@@ -31,15 +31,18 @@ class TableRows:
 
     def __init__(self, files: Sequence[TableFile], options: ReadOptions, part: Part) -> None:
         first, positions = align_tables(files, options)
-        self._grid = grid = Grid(first.feature_columns(), first.extra_columns(), options)
+        self._grid = grid = Grid(
+            first.feature_columns(), first.extra_columns(), options, computed=first.computed
+        )
         for file, columns in zip(files, positions, strict=True):
             grid.read(file, columns, part)
         self._files, self._part = files, part
         self._file_warnings = [warning for file in files for warning in file.warnings]
         self.reading_warnings = (*self._file_warnings, *grid.warnings())
-        self._label_name = grid.extras["label"].name
+        self._label_name = first.label_name or ""
+        chooser = "--formula" if options.formula else "--label"
         self.labels = grid.labels(
-            f". The label is the column {quote(self._label_name)}; --label chooses another"
+            f". The label is the column {quote(self._label_name)}; {chooser} chooses another"
         )
 
     def describe(self, target: TargetKind) -> Description:

@@ -354,6 +354,124 @@ class Levels(_message.Message):
 Global___Levels: _TypeAlias = Levels  # noqa: Y015
 
 @_typing.final
+class Expression(_message.Message):
+    """Arithmetic on the columns of one row. A worker refuses an operation that it
+    does not know.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OPERATION_FIELD_NUMBER: _builtins.int
+    COLUMN_FIELD_NUMBER: _builtins.int
+    NUMBER_FIELD_NUMBER: _builtins.int
+    OPERANDS_FIELD_NUMBER: _builtins.int
+    operation: _builtins.str
+    """"column", "number", "+", "-", "*", "/", "**", "negative", "log", "log2",
+    "log10", "log1p", "exp", "sqrt" or "abs".
+    """
+    column: _builtins.str
+    number: _builtins.float
+    @_builtins.property
+    def operands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Expression]: ...
+    def __init__(
+        self,
+        *,
+        operation: _builtins.str = ...,
+        column: _builtins.str = ...,
+        number: _builtins.float = ...,
+        operands: _abc.Iterable[Global___Expression] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["column", b"column", "number", b"number", "operands", b"operands", "operation", b"operation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Expression: _TypeAlias = Expression  # noqa: Y015
+
+@_typing.final
+class Factor(_message.Message):
+    """One variable of a term."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    EXPRESSION_FIELD_NUMBER: _builtins.int
+    CATEGORICAL_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """As the names of coefficients have it."""
+    categorical: _builtins.bool
+    """Whether it is an indicator for each level of the expression's one column."""
+    reference: _builtins.str
+    """The level that has no indicator. Absent if all have one."""
+    @_builtins.property
+    def expression(self) -> Global___Expression: ...
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        expression: Global___Expression | None = ...,
+        categorical: _builtins.bool = ...,
+        reference: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_reference", b"_reference", "expression", b"expression", "reference", b"reference"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_reference", b"_reference", "categorical", b"categorical", "expression", b"expression", "name", b"name", "reference", b"reference"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__reference: _TypeAlias = _typing.Literal["reference"]  # noqa: Y015
+    _WhichOneofArgType__reference: _TypeAlias = _typing.Literal["_reference", b"_reference"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reference) -> _WhichOneofReturnType__reference | None: ...
+
+Global___Factor: _TypeAlias = Factor  # noqa: Y015
+
+@_typing.final
+class Term(_message.Message):
+    """A feature for each combination of its factors' indicators. Those of the first
+    factor vary fastest.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FACTORS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def factors(self) -> _containers.RepeatedCompositeFieldContainer[Global___Factor]: ...
+    def __init__(
+        self,
+        *,
+        factors: _abc.Iterable[Global___Factor] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["factors", b"factors"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Term: _TypeAlias = Term  # noqa: Y015
+
+@_typing.final
+class Design(_message.Message):
+    """A formula, multiplied out. The features are those of each term in turn."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TERMS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def terms(self) -> _containers.RepeatedCompositeFieldContainer[Global___Term]: ...
+    def __init__(
+        self,
+        *,
+        terms: _abc.Iterable[Global___Term] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["terms", b"terms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Design: _TypeAlias = Design  # noqa: Y015
+
+@_typing.final
 class Schema(_message.Message):
     """What columns and labels mean for the whole job."""
 
@@ -366,6 +484,7 @@ class Schema(_message.Message):
     CLASSES_FIELD_NUMBER: _builtins.int
     LABEL_NAME_FIELD_NUMBER: _builtins.int
     COLUMNS_FIELD_NUMBER: _builtins.int
+    DESIGN_FIELD_NUMBER: _builtins.int
     kind: _builtins.str
     """As in Description."""
     target: _builtins.str
@@ -380,6 +499,12 @@ class Schema(_message.Message):
 
     @_builtins.property
     def columns(self) -> _containers.RepeatedCompositeFieldContainer[Global___ColumnCoding]: ...
+    @_builtins.property
+    def design(self) -> Global___Design:
+        """Only with the read option "formula", which a worker that would skip this
+        field has refused by then.
+        """
+
     def __init__(
         self,
         *,
@@ -390,10 +515,11 @@ class Schema(_message.Message):
         classes: _abc.Iterable[Global___Label] | None = ...,
         label_name: _builtins.str | None = ...,
         columns: _abc.Iterable[Global___ColumnCoding] | None = ...,
+        design: Global___Design | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_label_name", b"_label_name", "label_name", b"label_name"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_label_name", b"_label_name", "design", b"design", "label_name", b"label_name"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_label_name", b"_label_name", "classes", b"classes", "columns", b"columns", "index_base", b"index_base", "kind", b"kind", "label_name", b"label_name", "n_features", b"n_features", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_label_name", b"_label_name", "classes", b"classes", "columns", b"columns", "design", b"design", "index_base", b"index_base", "kind", b"kind", "label_name", b"label_name", "n_features", b"n_features", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__label_name: _TypeAlias = _typing.Literal["label_name"]  # noqa: Y015
     _WhichOneofArgType__label_name: _TypeAlias = _typing.Literal["_label_name", b"_label_name"]  # noqa: Y015
