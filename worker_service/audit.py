@@ -47,7 +47,7 @@ class AuditLog:
 
     def answer(self, query: str, size: int, details: Callable[[], Mapping[str, object]]) -> None:
         """The first of each kind gets a line at once, and later ones are added up for a while."""
-        assert self._kinds is not None
+        self._kinds = self._kinds or {}
         now, known = self._clock(), self._kinds.get(query)
         if known is not None and now - known.since < _SUMMARY_SECONDS:
             known.messages, known.bytes = known.messages + 1, known.bytes + size

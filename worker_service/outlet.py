@@ -37,13 +37,13 @@ class Outlet:
         """`warns` is off where the master's user is the owner of the rows."""
         self._policy, self._audit, self._warns = policy, audit, warns
 
-    def guard(self, datasets: Mapping[str, Shard]) -> Mapping[str, Shard]:
-        """The shards that may be served in place of these."""
+    def guard(self, datasets: Mapping[str, Shard], site: str) -> Mapping[str, Shard]:
+        """The shards that may be served in place of these, under the name `site`."""
         if self._policy is None:
             return datasets
         from worker_service.policy.guards import guard
 
-        return {name: guard(shard, self._policy) for name, shard in datasets.items()}
+        return {name: guard(shard, site, self._policy) for name, shard in datasets.items()}
 
     def queries(self) -> list[str]:
         """Those that the worker offers. A master asks no other."""

@@ -13,7 +13,7 @@ from piag_core.job.spec import JobSpec
 from piag_core.shard import Plan, Profile, Shard
 from piag_core.wire.handshake import read_description, read_profile, write_describe
 from piag_core.wire.records import write_record
-from piag_core.wire.v1.worker_pb2 import JoinRequest, JoinResponse
+from piag_core.wire.v1.worker_pb2 import JoinResponse
 from worker_service.options import Pace
 from worker_service.outlet import Outlet
 from worker_service.policy.rules import PolicyRefusal
@@ -97,7 +97,7 @@ class _Rehearsal:
         plan, message = make_plan(self._spec, {"here": description}), JoinResponse()
         plan = replace(plan, deals=())
         write_record(plan, message.plan)
-        self._reply: JoinRequest = self._session.answer(message)
+        self._reply = self._session.answer(message)
         return plan
 
 

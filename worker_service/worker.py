@@ -52,7 +52,7 @@ class Worker:
         self.name = name
         self.activity = Activity()
         self._outlet = outlet or Outlet()
-        self._datasets, self._settings = self._outlet.guard(by_name(shard)), settings
+        self._datasets, self._settings = self._outlet.guard(by_name(shard), name), settings
         self._master = master
         self._stopping = threading.Event()
         self._pacer = Pacer(pace or Pace(), name, self._stopping)

@@ -8,7 +8,7 @@ from piag_core.job.spec import JobSpec
 from worker_service.options import ShardSource, SiteOptions
 
 
-def show_preview(source: ShardSource, site: SiteOptions, spec: JobSpec) -> None:
+def show_preview(shard: str, source: ShardSource, site: SiteOptions, spec: JobSpec) -> None:
     """Of each data set. It ends as the first that would fail the job does."""
     from worker_service.holdings import open_holdings
     from worker_service.outlet import Outlet
@@ -17,7 +17,7 @@ def show_preview(source: ShardSource, site: SiteOptions, spec: JobSpec) -> None:
 
     policy = None if site.policy is None else read_policy(site.policy)
     outlet = Outlet(policy, warns=False)
-    datasets = outlet.guard(open_holdings(source))
+    datasets = outlet.guard(open_holdings(source), shard)
     click.echo(printable(f"Policy: {policy or 'none'}"))
     failure = None
     for name in datasets:

@@ -42,7 +42,7 @@ class _Service:
 
 @dataclass(frozen=True)
 class _UnnamedService(_Service):
-    shard: str = option("", "The shard's name in the job.", metavar="NAME")
+    shard: str = option("NAME", "The shard's name in the job.", metavar="NAME")
 
 
 _GROUPS = {
@@ -61,13 +61,15 @@ def _preview_command() -> click.Command:
     from piag_core.job.spec import JobSpec
 
     @command_from(service=_UnnamedService, **_GROUPS, job=JobSpec)
-    def preview(shard: ShardSource, site: SiteOptions, job: JobSpec, **_: object) -> None:
+    def preview(
+        service: _Service, shard: ShardSource, site: SiteOptions, job: JobSpec, **_: object
+    ) -> None:
         """Print what a job with these options would have the worker send. Nothing is sent.
 
         \b
           piag worker patients.csv --preview --policy strict --formula 'sick ~ age + sex'
         """
-        show_preview(shard, site, job)
+        show_preview(service.shard, shard, site, job)
 
     return preview
 

@@ -23,7 +23,7 @@ class _Term:
     """A column of a table, or a term of a formula. A row has an entry in at most one feature."""
 
     subject: str
-    variables: frozenset[str]
+    variables: frozenset[object]
     has_levels: bool
 
     @property
@@ -52,7 +52,7 @@ class Cells:
         """What a refusal calls a column. Its feature's own name may hold a value."""
         if not self._terms:
             return f"the feature {self._features[column] + self._base}"
-        return self._terms[self._term_of[column]].subject
+        return self._terms[int(self._term_of[column])].subject
 
     def breaches(self, weights: Vector, policy: Policy) -> Iterator[tuple[str, Breach]]:
         """Each with its subject."""
@@ -108,7 +108,7 @@ def _terms(schema: Schema) -> list[_Term]:
         # A factor's own name may spell out its reference level.
         name = ":".join(factor.expression.name for factor in term.factors)
         is_column = len(term.factors) == 1 and term.factors[0].expression.is_column
-        variables = frozenset(factor.name for factor in term.factors)
+        variables = frozenset((factor.expression, factor.categorical) for factor in term.factors)
         has_levels = any(factor.categorical for factor in term.factors)
         terms.append(_Term(named("column" if is_column else "term", name), variables, has_levels))
     return terms

@@ -1,5 +1,6 @@
 """Reading `--policy`. A slip in the file must never leave a site less protected than it thinks."""
 
+import math
 import tomllib
 from collections.abc import Callable
 from difflib import get_close_matches
@@ -17,7 +18,7 @@ def _is_count(value: Any) -> bool:
 
 
 def _is_share(value: Any) -> bool:
-    return (type(value) in (int, float) and 0 < value <= 1) or value == float("inf")
+    return type(value) in (int, float) and (0 < value <= 1 or value == math.inf)
 
 
 def _is_columns(value: Any) -> bool:

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
-from types import TracebackType
 
 import numpy as np
 
@@ -30,9 +30,9 @@ from worker_service.policy.redaction import outline, redact_description, redact_
 from worker_service.policy.rules import Breach, Policy, Withheld, refuse
 
 
-def guard(shard: Shard, policy: Policy) -> Shard:
+def guard(shard: Shard, site: str, policy: Policy) -> Shard:
     if isinstance(shard, FileShard):
-        return _FitGuard(shard, policy)
+        return _FitGuard(shard, site, policy)
     if not isinstance(shard, CustomShard):
         raise InputError("a policy can check only the rows of files")
     if not policy.custom_problems:
@@ -40,47 +40,50 @@ def guard(shard: Shard, policy: Policy) -> Shard:
             "a policy cannot see what the code of --problem gives away; to serve it all the same, "
             "set custom-problems = true in a policy file"
         )
-    return _CustomGuard(shard, policy)
+    return _CustomGuard(shard, site, policy)
 
 
 class _Guard(ABC):
-    """A `Shard`. Within `with self`, an error about the data is replaced by its outline."""
+    """A `Shard` that checks each of another's answers before it passes it on."""
 
     _reading: ReadOptions
     _description: Description
 
-    def __init__(self, shard: Shard, policy: Policy) -> None:
-        self._shard, self._policy = shard, policy
+    def __init__(self, shard: Shard, site: str, policy: Policy) -> None:
+        self._shard, self._site, self._policy = shard, site, policy
         self._names: list[str] = []
         """Of the columns that an error or a warning may name."""
 
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, _: object, error: BaseException | None, __: TracebackType | None) -> None:
-        if isinstance(error, InputError) and not isinstance(error, Withheld):
-            public = outline("its data does not suit the job", str(error), self._names)
-            raise Withheld(str(error), public) from error
-
     def describe(self, reading: ReadOptions, target: TargetKind) -> Description:
         self._reading = reading
-        with self:
+        with self._withholding():
             self._clear_columns()
             self._description = self._shard.describe(reading, target)
             refuse(size_breaches(self._description, self._policy))
             self._clear_rows(target)
-        return redact_description(self._description, self._names, self._policy)
+        return redact_description(self._description, self._names, self._site, self._policy)
 
     def prepare(self, plan: Plan) -> Profile:
-        with self:
+        with self._withholding():
             profile = self._shard.prepare(plan)
             refuse(self._plan_breaches(plan))
         return redact_profile(profile, self._description, self._policy)
 
     def evaluate(self, request: Request) -> Report:
         refuse(query_breaches(request.query.name, self._policy))
-        with self:
+        with self._withholding():
             return self._shard.evaluate(request)
+
+    @contextmanager
+    def _withholding(self) -> Iterator[None]:
+        """An error about the data may quote it, so the master gets only an outline."""
+        try:
+            yield
+        except Withheld:
+            raise
+        except InputError as error:
+            public = outline("its data does not suit the job", str(error), self._names)
+            raise Withheld(str(error), public) from error
 
     @abstractmethod
     def _clear_columns(self) -> None:
@@ -110,9 +113,9 @@ class _CustomGuard(_Guard):
 
 class _FileGuard(_Guard):
     def __init__(
-        self, shard: Shard, files: FileShard, scored: Schema | None, policy: Policy
+        self, shard: Shard, files: FileShard, scored: Schema | None, site: str, policy: Policy
     ) -> None:
-        super().__init__(shard, policy)
+        super().__init__(shard, site, policy)
         self._files, self._scored = files, scored
 
     def _clear_columns(self) -> None:
@@ -121,13 +124,13 @@ class _FileGuard(_Guard):
 
 
 class _FitGuard(_FileGuard):
-    def __init__(self, shard: FileShard, policy: Policy) -> None:
-        super().__init__(shard, shard, None, policy)
+    def __init__(self, shard: FileShard, site: str, policy: Policy) -> None:
+        super().__init__(shard, shard, None, site, policy)
         self._cleared: str | None = None
         """The fingerprint of the cells that last passed. Once coded, they cannot be seen again."""
 
     def scoring(self, schema: Schema) -> Shard:
-        return _ScoreGuard(self._files, schema, self._policy)
+        return _ScoreGuard(self._files, schema, self._site, self._policy)
 
     def _clear_rows(self, target: TargetKind) -> None:
         description, loaded, policy = self._description, self._files.loaded, self._policy
@@ -150,9 +153,9 @@ class _FitGuard(_FileGuard):
 class _ScoreGuard(_FileGuard):
     """No sum for a single coefficient leaves, so the number of those is not limited."""
 
-    def __init__(self, files: FileShard, schema: Schema, policy: Policy) -> None:
+    def __init__(self, files: FileShard, schema: Schema, site: str, policy: Policy) -> None:
         self._scorer, self._schema = files.scoring(schema), schema
-        super().__init__(self._scorer, files, schema, policy)
+        super().__init__(self._scorer, files, schema, site, policy)
         self._pooled: tuple[Vector, list[tuple[Vector, Vector]]] | None = None
 
     def evaluate(self, request: Request) -> Report:

@@ -32,14 +32,14 @@ def outline(opening: str, text: str, names: Collection[str]) -> str:
 
 
 def redact_description(
-    description: Description, names: Collection[str], policy: Policy
+    description: Description, names: Collection[str], site: str, policy: Policy
 ) -> Description:
     """Without paths, lines and quoted cells. `names` are of the columns that the job may read."""
     pieces = [piece for piece in description.pieces if _may_be_hashed(piece, policy)]
     return replace(
         description,
         columns=tuple(replace(column, place="") for column in description.columns),
-        warnings=tuple(dict.fromkeys(_warning(text, names) for text in description.warnings)),
+        warnings=tuple(dict.fromkeys(_warning(text, names, site) for text in description.warnings)),
         pieces=tuple(replace(piece, file=f"file {at}") for at, piece in enumerate(pieces, 1)),
     )
 
@@ -61,8 +61,8 @@ def _may_be_hashed(piece: Piece, policy: Policy) -> bool:
     return not 0 < piece.rows < policy.min_rows
 
 
-def _warning(text: str, names: Collection[str]) -> str:
+def _warning(text: str, names: Collection[str], site: str) -> str:
     if _DROPPED_ROWS.fullmatch(text):
         return text
     log.warning("%s", text)
-    return outline("a site has a warning about its data", text, names)
+    return outline(f"shard {site} has a warning about its data", text, names)

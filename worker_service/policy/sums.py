@@ -1,8 +1,8 @@
 """Whether a sum over rows is in truth that of a few, whatever made it so.
 
 This is the p% rule of statistical disclosure control. A sum rests on fewer than k rows if what is
-left without its k − 1 largest terms is less than a small share of the largest. With equal terms that
-is a plain count. With unequal ones it also sees through tiny weights and huge values.
+left without its k − 1 largest terms is less than a small share of the largest. With equal terms
+that is a plain count. With unequal ones it also sees through tiny weights and huge values.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -78,8 +78,8 @@ def lopsided_columns(columns: Columns, weights: Vector, least: int) -> Indices:
 
 
 def _usual_values(columns: Columns, weights: Vector, least: int) -> Any:
-    """A sparse row. If all but `least` − 1 rows share a value, it is the median of any 2·`least` − 1."""
-    count = min(2 * least - 1, np.count_nonzero(weights))
+    """A sparse row. A value that all but k − 1 rows share is the median of any 2k − 1 of them."""
+    count = min(2 * least - 1, int(np.count_nonzero(weights)))
     heaviest = np.argpartition(-weights, count - 1)[:count].tolist()
     sample = sparse.vstack([sparse.csr_array(columns.rows(row, row + 1)) for row in heaviest])
     filled = np.flatnonzero(2 * np.bincount(sample.indices) >= count)

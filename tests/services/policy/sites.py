@@ -1,10 +1,13 @@
 """Hospitals with a worker each, and the jobs that a master puts to them over real gRPC."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from piag.estimators.parameters import job_spec
+from piag_core.data.options import ReadOptions
 from piag_core.errors import InputError
 from piag_core.job.linear import LinearJob
 from worker_service.holdings import open_holdings
@@ -67,8 +70,9 @@ def spec_of(**options):
     """Whatever is not an option of the job itself says how to read."""
     own = {"loss", "penalty", "solver", "selection", "class_weight", "intercept", "std_errors"}
     reading = {name: value for name, value in options.items() if name not in own}
+    reading["ignore"] = tuple(reading.get("ignore", ()))
     job = {name: value for name, value in options.items() if name in own}
-    return job_spec({"penalty": {"l2": 0.01}, **job, "reading": reading})
+    return replace(job_spec({"penalty": {"l2": 0.01}, **job}), reading=ReadOptions(**reading))
 
 
 class Ward:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from piag_core.custom import CustomShard
 from piag_core.errors import InputError
 from tests.services.policy.sites import ISLAND, changed, patients, with_secrets
 from tests.services.quadratic import Quadratic
@@ -218,15 +219,16 @@ def test_a_job_reaches_its_optimum_without_the_hessians_of_a_site(ward, method, 
 
 
 def test_a_custom_problem_needs_leave_and_its_components_count_as_rows(services):
-    problem = Quadratic(1)
+    problem = Quadratic()
+    shard = CustomShard(problem.problem)
     master = services.master(problem.job(), 1)
     with pytest.raises(InputError, match="custom-problems = true"):
-        services.worker(problem.shard("a"), "a", master.address, outlet=Outlet(STRICT))
+        services.worker(shard, "a", master.address, outlet=Outlet(STRICT))
     policy = Policy(custom_problems=True)
-    services.worker(problem.shard("a"), "a", master.address, outlet=Outlet(policy))
+    services.worker(shard, "a", master.address, outlet=Outlet(policy))
     with pytest.raises(InputError, match="rule min-rows"):
         master.result()
     policy = replace(policy, min_rows=1, max_coefficient_share=np.inf)
     master = services.master(problem.job(), 1)
-    services.worker(problem.shard("a"), "a", master.address, outlet=Outlet(policy))
+    services.worker(shard, "a", master.address, outlet=Outlet(policy))
     problem.assert_solved(master.result())

@@ -36,13 +36,13 @@ def test_only_the_master_learns_why_a_job_failed(ward, rows, secret):
 def test_a_stalled_fit_does_not_name_its_features_to_the_workers(ward, caplog):
     caplog.set_level(logging.INFO, "worker_service")
     rows = changed(ROWS, "region", range(50), ISLAND)
-    rows.insert(0, "twin", (rows.region == ISLAND) + 1e-13 * rows.age)
-    fit = ward.start(rows, None, penalty={"l2": 0}).result()
+    rows.insert(0, "twin", (rows.region == ISLAND) + 1e-15 * rows.age)
+    fit = ward.start(rows.drop(columns="age"), None, penalty={"l2": 0}).result()
     ward.eu.result()
-    assert ISLAND in fit.outcome.message
+    assert "north" in fit.outcome.message
     assert "the job is over" in caplog.text
-    assert ISLAND not in caplog.text
-    assert ISLAND not in fit_for_a_site(not_begun("stopped", fit.outcome.message), "").message
+    assert "north" not in caplog.text
+    assert "north" not in fit_for_a_site(not_begun("stopped", fit.outcome.message), "").message
 
 
 def test_the_workers_token_does_not_open_the_cause_of_a_failure(services, tmp_path):

@@ -60,7 +60,7 @@ def test_every_query_and_field_of_the_protocol_has_been_decided():
 def test_an_unknown_field_is_refused_either_way(held, monkeypatch, kind, field):
     monkeypatch.setitem(KNOWN_FIELDS, kind, KNOWN_FIELDS[kind] - {field})
     outlet = Outlet(STRICT)
-    reply = described(outlet.guard(held), outlet)
+    reply = described(outlet.guard(held, "eu"), outlet)
     assert f"{kind}.{field} is unknown to the policy (rule fail-closed)" in reply.failure.message
 
 
@@ -76,12 +76,12 @@ def test_an_unknown_or_a_barred_query_is_refused(held, query, rule):
     outlet = Outlet(Policy(hessians=False))
     assert outlet.queries() == ["gradient", "score"]
     with pytest.raises(PolicyRefusal, match=f"rule {rule}"):
-        outlet.guard(held)[""].evaluate(Request(0, 0, np.zeros(7), query=query))
+        outlet.guard(held, "eu")[""].evaluate(Request(0, 0, np.zeros(7), query=query))
 
 
 def test_an_unknown_kind_of_shard_is_refused():
     with pytest.raises(InputError, match="only the rows of files"):
-        Outlet(STRICT).guard({"": object()})
+        Outlet(STRICT).guard({"": object()}, "eu")
 
 
 def test_the_text_of_an_unknown_error_stays_at_the_site():
