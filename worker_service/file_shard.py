@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
+from piag_core.data import prediction, sources
 from piag_core.data.files import DataFile
 from piag_core.data.identity import version_of
 from piag_core.data.options import ReadOptions
-from piag_core.data.prediction import read_for_scoring
 from piag_core.data.slices import Part
-from piag_core.data.sources import check_columns, expand, open_files, read_rows
+from piag_core.data.sources import expand
 from worker_service.compute.linear_shard import LinearShard
 
 
@@ -16,11 +16,11 @@ class FileShard(LinearShard):
 
     def __init__(self, data: Sequence[str], part: Part, threads: int) -> None:
         super().__init__(
-            lambda reading: read_rows(expand(data), reading, part),
+            lambda reading: sources.read_rows(expand(data), reading, part),
             threads,
             version=lambda: version_of(expand(data)),
-            check=lambda reading: check_columns(expand(data), reading),
-            load_scored=lambda schema, reading: read_for_scoring(
+            check=lambda reading: sources.check_columns(expand(data), reading),
+            load_scored=lambda schema, reading: prediction.read_for_scoring(
                 expand(data), schema, reading, part
             ),
         )
@@ -28,5 +28,5 @@ class FileShard(LinearShard):
 
     def open(self, reading: ReadOptions) -> list[DataFile]:
         """The files as these options find them. No row is read."""
-        indexed, tables = open_files(expand(self._data), reading)
+        indexed, tables = sources.open_files(expand(self._data), reading)
         return [*indexed, *tables]

@@ -35,13 +35,23 @@ class Preview:
 
 def preview(datasets: Mapping[str, Shard], name: str, spec: JobSpec, outlet: Outlet) -> Preview:
     """The data set of this name, in a job that has no other site. `datasets` are guarded."""
-    first = _Rehearsal(datasets, name, spec, outlet)
-    if first.may_want_another_loss:
-        for loss in _OTHER_LOSSES:
-            other = _Rehearsal(datasets, name, replace(spec, loss=loss), outlet)
-            if other.description or isinstance(other.failure, PolicyRefusal):
-                return Preview(list(other.lines()), other.failure)
+    first = None
+    for each in _likely_jobs(spec):
+        rehearsal = _Rehearsal(datasets, name, each, outlet)
+        first = first or rehearsal
+        if rehearsal.description or isinstance(rehearsal.failure, PolicyRefusal):
+            return Preview(list(rehearsal.lines()), rehearsal.failure)
+    assert first is not None
     return Preview(list(first.lines()), first.failure)
+
+
+def _likely_jobs(spec: JobSpec) -> Iterator[JobSpec]:
+    """The job, and what it would turn into if the data did not suit one of its defaults."""
+    is_open = spec.loss == JobSpec.loss and spec.class_weight is None
+    imputing = [replace(spec.reading, missing="impute")] if spec.reading.missing == "error" else []
+    for reading in (spec.reading, *imputing):
+        for loss in (spec.loss, *(_OTHER_LOSSES if is_open else ())):
+            yield replace(spec, loss=loss, reading=reading)
 
 
 class _Rehearsal:
@@ -61,14 +71,11 @@ class _Rehearsal:
     def failure(self) -> PiagError | None:
         return self._session.failure
 
-    @property
-    def may_want_another_loss(self) -> bool:
-        is_open = self._spec.loss == JobSpec.loss and self._spec.class_weight is None
-        return is_open and not (self.description or isinstance(self.failure, PolicyRefusal))
-
     def lines(self) -> Iterator[str]:
         if self.description:
-            yield f"Once, for --loss {self._spec.loss}:"
+            missing = self._spec.reading.missing
+            gaps = "" if missing == "error" else f" --missing {missing}"
+            yield f"Once, for --loss {self._spec.loss}{gaps}:"
             yield from (f"  {line}" for line in _description_lines(self.description))
             yield from self._later_lines(self.description)
         if self.failure:
@@ -94,7 +101,15 @@ class _Rehearsal:
             yield "  no Hessian, no product with it, and no covariance"
 
     def _plan(self, description: Description) -> Plan:
-        plan, message = make_plan(self._spec, {"here": description}), JoinResponse()
+        shards = {"here": description}
+        if len(description.labels) == 1:
+            # Some other site must have the second class.
+            (own,) = description.labels
+            other = replace(
+                own, label=own.label + "2" if isinstance(own.label, str) else own.label + 1
+            )
+            shards["elsewhere"] = replace(description, labels=(other,))
+        plan, message = make_plan(self._spec, shards), JoinResponse()
         plan = replace(plan, deals=())
         write_record(plan, message.plan)
         self._reply = self._session.answer(message)

@@ -51,6 +51,7 @@ def feature_breaches(indices: NDArray[Any], policy: Policy) -> Iterator[Breach]:
         for index in indices.tolist():
             if not policy.allows(str(index)):
                 yield Breach("allowed-columns", f"the feature {index} is not allowed")
+                return
 
 
 def _columns_read(

@@ -92,5 +92,6 @@ def _indexed_breaches(rows: IndexedRows, policy: Policy) -> Iterator[Breach]:
 
     n_rows = len(indptr) - 1
     columns = Columns(len(used), len(values) // max(1, n_rows), block)
-    for position in lopsided_columns(columns, np.ones(n_rows), policy.min_group_rows):
+    # That a rare feature occurs is itself news, so only one is named.
+    for position in lopsided_columns(columns, np.ones(n_rows), policy.min_group_rows)[:1]:
         yield lopsided(f"the feature {used[position]}", policy)

@@ -12,14 +12,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from piag_core.arrays import Indices, Vector
+from piag_core.arrays import Indices, Matrix, Vector
 from piag_core.data.slices import row_slices
 
 _LEAST_REMAINDER = 0.05
 """The p of the rule: the other rows must blur the largest term by at least this share."""
 
-_Terms: TypeAlias = Callable[[], Iterable[tuple[Indices, Vector]]]
-"""Gives, block by block, which sum each term belongs to, and its size."""
+_Terms: TypeAlias = Callable[[], Iterable[tuple[Indices, Vector | Matrix]]]
+"""Gives, block by block, which sum each term belongs to, and its size. A matrix of sizes has a
+column for each sum."""
 
 
 @dataclass(frozen=True)
@@ -63,13 +64,12 @@ def lopsided_columns(columns: Columns, weights: Vector, least: int) -> Indices:
         return np.empty(0, np.int64)
     weights, usual = _scaled(weights), _usual_values(columns, weights, least)
 
-    def departures() -> Iterator[tuple[Indices, Vector]]:
+    def departures() -> Iterator[tuple[Indices, Vector | Matrix]]:
         for rows in row_slices(len(weights), columns.row_length):
             kept = np.flatnonzero(weights[rows])
             block, factors = columns.rows(rows.start, rows.stop)[kept], weights[rows][kept]
             if isinstance(block, np.ndarray):
-                sizes = np.abs(block - usual.toarray()) * factors[:, None]
-                yield np.tile(np.arange(columns.count), len(kept)), sizes.ravel()
+                yield np.arange(columns.count), np.abs(block - usual.toarray()) * factors[:, None]
             else:
                 moved = (block - usual[np.zeros(len(kept), np.int64)]).tocoo()
                 yield moved.col, np.abs(moved.data) * factors[moved.row]
@@ -91,13 +91,18 @@ def _usual_values(columns: Columns, weights: Vector, least: int) -> Any:
 def _thin_sums(terms: _Terms, count: int, least: int) -> Indices:
     totals, largest = np.zeros((2, count))
     for sums, sizes in terms():
-        np.add.at(totals, sums, sizes)
-        np.maximum.at(largest, sums, sizes)
+        np.add.at(totals, sums, np.atleast_2d(sizes).sum(axis=0))
+        np.maximum.at(largest, sums, np.atleast_2d(sizes).max(axis=0, initial=0))
     # Nearly every sum is cleared by its total, and only the others' terms need to be sorted.
     is_doubtful = totals < (least - 1 + _LEAST_REMAINDER) * largest
     if not is_doubtful.any():
         return np.empty(0, np.int64)
-    doubtful = [(sums[is_doubtful[sums]], sizes[is_doubtful[sums]]) for sums, sizes in terms()]
+    doubtful = []
+    for sums, sizes in terms():
+        chosen = sizes[..., is_doubtful[sums]]
+        doubtful.append(
+            (np.broadcast_to(sums[is_doubtful[sums]], chosen.shape).ravel(), chosen.ravel())
+        )
     sums, sizes = map(np.concatenate, zip(*doubtful, strict=True))
     order = np.lexsort((-sizes, sums))
     sums, sizes = sums[order], sizes[order]

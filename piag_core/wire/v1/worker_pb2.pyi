@@ -622,7 +622,9 @@ class Failure(_message.Message):
     MESSAGE_FIELD_NUMBER: _builtins.int
     kind: Global___Failure.Kind.ValueType
     message: _builtins.str
-    """The cause, for people. It may name files and columns, and quote a cell."""
+    """The cause, for people. It may name files and columns, and quote a cell,
+    unless the site has a policy.
+    """
     def __init__(
         self,
         *,
@@ -646,7 +648,7 @@ class Exit(_message.Message):
     MESSAGE_FIELD_NUMBER: _builtins.int
     FAILED_FIELD_NUMBER: _builtins.int
     message: _builtins.str
-    """Why, for the worker's log."""
+    """Why, for the worker's log. It holds no cell or path of another shard."""
     failed: _builtins.bool
     """Whether it ended without a model."""
     def __init__(

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from master_service.cluster.order import Order
 from piag.cli.group import piag as command
-from tests.services.policy.sites import ISLAND, patients, save, spec_of, with_secrets
+from tests.services.policy.sites import ISLAND, changed, patients, save, spec_of, with_secrets
 from tests.services.waiting import eventually
 
 
@@ -50,13 +50,16 @@ def test_under_a_policy_it_shows_the_refusal_or_what_is_left(data, tmp_path):
         assert secret not in refused + passed + folds
 
 
-def test_it_covers_each_data_set_and_finds_a_loss_for_its_labels(tmp_path):
+def test_it_covers_each_data_set_and_finds_a_job_that_suits_it(tmp_path):
     rows = patients()
     named = {"costs": rows.iloc[:, :2], "places": rows.iloc[:, :4]}
+    named["well"] = changed(rows[rows.sick == "no"].reset_index(drop=True), "age", [3], None)
     flags = [f"--dataset={name}={save(each, tmp_path / name)}" for name, each in named.items()]
-    _, costs, places = worker(*flags, "--preview", code=0).stdout.split("Of the data set ")
+    _, costs, places, well = worker(*flags, "--preview", code=0).stdout.split("Of the data set ")
     assert "--loss squared" in costs
     assert "--loss multinomial" in places
+    assert "--loss logistic --missing impute" in well
+    assert "its gradient" in well
 
 
 def test_a_jobs_options_are_only_for_a_preview_and_a_variable_does_not_ask_for_one(data):
