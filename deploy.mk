@@ -6,7 +6,7 @@ IMAGE_PLATFORMS := manylinux2014 $(addprefix manylinux_2_,$(shell seq 17 36))
 
 wheels: | $(BIN)/pip ## Download the images' dependencies, so that they build offline
 	rm -f docker/wheels/*.whl
-	$(BIN)/python docker/requirements.py build core readers > docker/wheels/requirements.txt
+	$(BIN)/python docker/requirements.py build core parser readers > docker/wheels/requirements.txt
 	$(BIN)/pip download --quiet --dest docker/wheels --only-binary :all: --python-version 3.11 \
 		$(IMAGE_PLATFORMS:%=--platform %_$(IMAGE_CPU)) --constraint constraints.txt \
 		--requirement docker/wheels/requirements.txt $(WORKER_PACKAGES)

@@ -15,11 +15,15 @@ RUN --mount=source=docker/wheels,target=/wheels \
     python -m venv /opt/tools \
     && python -m venv --without-pip /opt/piag \
     && if ls /wheels/*.whl >/dev/null 2>&1; then /opt/tools/bin/pip config set global.no-index true; fi \
-    && for part in build core readers; do python requirements.py "$part" >"$part.txt" || exit; done \
+    && for part in build core parser readers; do python requirements.py "$part" >"$part.txt" || exit; done \
     && /opt/tools/bin/pip install --requirement build.txt \
     && /opt/tools/bin/pip --python /opt/piag install --requirement core.txt
 
-# The next two stages install under /layer, so a change of code leaves the large layers cached.
+# The next three stages install under /layer, so a change of code leaves the large layers cached.
+FROM libraries AS parser
+RUN --mount=source=docker/wheels,target=/wheels \
+    /opt/tools/bin/pip --python /opt/piag install --root /layer --requirement parser.txt
+
 FROM libraries AS readers
 ARG WORKER_PACKAGES=""
 # hadolint ignore=SC2086
@@ -53,6 +57,7 @@ HEALTHCHECK --interval=10s --timeout=10s --start-period=60s \
     CMD ["python", "-I", "-S", "/opt/piag/healthcheck.py"]
 
 FROM runtime AS master
+COPY --from=parser /layer /
 COPY --from=package /layer /
 ENV PIAG_LISTEN=0.0.0.0:50051 \
     PIAG_OUT=/var/lib/piag/model.json \

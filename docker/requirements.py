@@ -1,7 +1,7 @@
 """Print one part of pyproject.toml's requirements, for an image to install before the code.
 
-The part is `build` (what makes the wheel), `core` (both images) or `readers` (the worker's).
-constraints.txt supplies the versions.
+The part is `build` (what makes the wheel), `core` (both images), `parser` (the master's) or
+`readers` (the worker's). constraints.txt supplies the versions.
 """
 
 import sys
@@ -15,6 +15,7 @@ def requirements(pyproject: Path) -> dict[str, list[str]]:
     return {
         "build": settings["build-system"]["requires"],
         "core": settings["project"]["dependencies"],
+        "parser": extras["formulas"],
         "readers": extras["tables"] + extras["remote"],
     }
 

@@ -89,13 +89,18 @@ def by_name(
     known = {*names, *columns}
     for name in [name for name in numbers if name not in known]:
         # Shards may spell a header in different letter cases, so the user cannot know which won.
-        alike = [other for other in known if other.casefold() == name.casefold()]
+        # Nor need the spaces in a formula's term be those that its name has.
+        alike = [other for other in known if _plain(other) == _plain(name)]
         if len(alike) != 1:
             shown = ", ".join(map(repr, names[:5])) + (", ..." if len(names) > 5 else "")
             raise InputError(f"--{flag} names {name!r}, which is not among the features: {shown}")
         numbers[alike[0]] = numbers.pop(name)
     pairs = zip(names, columns, strict=True)
     return np.array([numbers.get(name, numbers.get(column, others)) for name, column in pairs])
+
+
+def _plain(name: str) -> str:
+    return "".join(name.split()).casefold()
 
 
 def _lines(path: Path) -> list[str]:

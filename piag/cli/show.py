@@ -106,6 +106,7 @@ def _facts(fit: Fit) -> list[tuple[str, str]]:
     coefficients = fit.schema.n_features * fit.schema.n_outputs
     facts = [
         ("model", "{loss}, l1 {l1:g}, l2 {l2:g}".format_map(figures) + _other_options(fit)),
+        ("formula", figures["formula"]),
         ("label", figures["label"]),
         ("classes", ", ".join(map(str, figures["classes"]))),
         ("status", "{status}: {message}".format_map(figures)),

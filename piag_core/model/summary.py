@@ -33,6 +33,7 @@ def statistics(fit: Fit) -> dict[str, Any]:
         "rows": fit.rows,
         "features": fit.schema.n_features,
         "nonzeros": fit.coefficients.nonzeros,
+        "formula": fit.spec.reading.formula and str(fit.spec.reading.formula),
         "label": fit.schema.label_name,
         "classes": [plain_label(label) for label in fit.schema.classes],
         "shards": list(fit.shards),

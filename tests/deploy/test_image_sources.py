@@ -12,7 +12,7 @@ from tests.deploy.sources import ROOT
 
 def needed_by_the_images():
     """Every requirement of theirs, direct or not."""
-    script = [sys.executable, "docker/requirements.py", "build", "core", "readers"]
+    script = [sys.executable, "docker/requirements.py", "build", "core", "parser", "readers"]
     lines = subprocess.check_output(script, cwd=ROOT, text=True).splitlines()
     waiting, found = [(line, "") for line in lines], set()
     while waiting:
@@ -33,7 +33,7 @@ def test_the_pins_cover_everything_that_the_images_install():
     pins = {canonicalize_name(match[1]): match[2] for match in matches}
     needed = needed_by_the_images()
 
-    assert {"hatchling", "llvmlite", "pyarrow"} <= {each.name for each in needed}
+    assert {"formulaic", "hatchling", "llvmlite", "pyarrow"} <= {each.name for each in needed}
     for each in needed:
         assert pins[canonicalize_name(each.name)] in each.specifier, each
 

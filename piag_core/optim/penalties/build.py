@@ -27,7 +27,7 @@ class Layout:
     feature_names: Callable[[], Sequence[str]]
     """Of all `n_features`. It is called only for options that name features."""
     table_columns: Sequence[tuple[str, int]] = ()
-    """For a table, each column's name and the number of features that it became."""
+    """For a table, each column's or term's name and the number of features that it became."""
 
     @property
     def n_coefficients(self) -> int:

@@ -14,12 +14,12 @@ def shell(target, script, *flags):
 
 
 @pytest.mark.parametrize(
-    ("target", "readers"), [("master", set()), ("worker", {"pyarrow", "fsspec"})]
+    ("target", "readers"), [("master", {"formulaic"}), ("worker", {"pyarrow", "fsspec"})]
 )
 def test_an_image_holds_what_it_runs_and_no_tools(target, readers):
     installed = set(shell(target, "ls /opt/piag/lib/*/site-packages").split())
 
-    assert installed & {"pyarrow", "fsspec"} == readers
+    assert installed & {"formulaic", "pyarrow", "fsspec"} == readers
     assert not installed & {"pip", "hatchling", "pytest", "matplotlib", "sklearn", "grpc_tools"}
     assert shell(target, "for tool in cc gcc clang; do command -v $tool || true; done") == ""
     assert shell(target, "id -u") == "10001"

@@ -1,6 +1,7 @@
 """Which cells a formula reads, and what it says about those that it cannot use."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from piag_core.data.options import ReadOptions
@@ -44,7 +45,7 @@ def test_sites_need_share_only_the_columns_named(rows, write):
 @pytest.mark.parametrize("suffix", [".csv", ".parquet"])
 def test_one_column_may_serve_the_response_the_weight_the_offset_and_a_term(rows, suffix):
     if suffix == ".parquet":
-        pytest.importorskip("pandas").read_csv(rows).to_parquet(rows := rows.with_suffix(suffix))
+        pd.read_csv(rows).to_parquet(rows := rows.with_suffix(suffix))
     loaded = design([rows], "I(y / e) ~ log2(e) + offset(log(e)) + offset(x)", weight="e")
     (dataset,) = loaded.datasets
     assert loaded.schema.label_name == "I(y / e)"
