@@ -1,16 +1,18 @@
 """The one way out of a worker. Every answer to a master, and every failure, is made here."""
 
-import json
 import logging
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import get_args
 
+from piag_core.data.options import ReadOptions
 from piag_core.data.spelling import quote
 from piag_core.errors import InputError, PiagError
 from piag_core.optim.queries import Query
 from piag_core.shard import Shard
 from piag_core.wire.failures import OutOfMemory, write_failure
+from piag_core.wire.handshake import read_describe
 from piag_core.wire.protocol import ProtocolError
 from piag_core.wire.v1.shard_pb2 import Description
 from piag_core.wire.v1.worker_pb2 import Describe, JoinRequest, JoinResponse
@@ -129,10 +131,14 @@ def _id_warnings(description: Description) -> Iterator[str]:
 
 
 def _job(describe: Describe) -> dict[str, object]:
-    try:
-        reading = json.loads(describe.read_options, parse_constant=str, parse_float=str)
-    except (ValueError, RecursionError):
-        reading = describe.read_options
+    reading: object = describe.read_options
+    with suppress(PiagError):  # The failure gets a line of its own.
+        options = vars(read_describe(describe)[0])
+        reading = {
+            name: str(value) if name == "formula" else value
+            for name, value in options.items()
+            if value != getattr(ReadOptions, name)
+        }
     task = "score" if describe.HasField("scored") else "fit"
     return {
         "task": task,

@@ -52,8 +52,9 @@ def test_it_has_each_job_and_query_with_what_left_and_any_refusal(services, clus
 
 def test_a_site_that_bars_hessians_is_asked_only_for_gradients(ward):
     path = ward.folder / "audit.jsonl"
-    job = {"other": patients(1), "penalty": {"l2": 0}}
+    job = {"other": patients(1), "penalty": {"l2": 0}, "formula": "sick ~ age + log(dose)"}
     ward.fit(patients(), Policy(hessians=False), audit=AuditLog(path, "eu"), **job)
+    assert entries(path)[0]["asked"]["reading"] == {"formula": job["formula"]}
     assert {line.get("query") for line in entries(path)} == {
         None,
         "description",

@@ -103,3 +103,9 @@ def test_scoring_checks_the_cells_and_the_columns_of_the_model(services, ward, c
     )
     told = cluster.run(Order(foreign.spec, scored=foreign)).status.message
     assert "the column 'dose' is not allowed" in told
+
+
+def test_a_term_that_fails_in_some_row_does_not_say_in_which(ward):
+    assert ward.error(ROWS, formula="sick ~ log(smoker)").startswith(
+        "shard eu: its data does not suit the job (see --formula); "
+    )
