@@ -72,8 +72,10 @@ class _Check:
         offset, policy = named("offset", self._reading.offset_name), self._policy
         yield from number_breaches(offset, offsets, weights, policy)
         if self._plan.loss_function.max_curvature is None:
-            # Under a log link, an offset is the logarithm of a further weight.
+            # Under a log link an offset is the logarithm of a further weight: a count's loss grows
+            # exponentially with the score, and that of a positive amount as the score falls.
             kept = weights > 0
-            factors = np.exp(offsets[kept] - offsets[kept].max(initial=-np.inf))
+            logs = offsets[kept] if self._plan.schema.target == "count" else -offsets[kept]
+            factors = np.exp(logs - logs.max(initial=-np.inf))
             if is_thin(weights[kept] * factors, policy.min_rows):
                 yield too_few_rows(f"{offset} puts nearly all the weight on", policy)

@@ -71,7 +71,7 @@ def test_no_name_and_no_one_person_category_leaves_a_strict_site(
             run(),
             run(ignore=["surname"]),
             run("test", ignore=["surname"], missing="drop"),
-            run(label="surname", loss="multinomial"),
+            run(label="surname", loss="multinomial", solver={"max_steps": 1}),
             run(label="region", loss="multinomial", ignore=["surname"]),
             run(label="region", ignore=["surname"]),  # The errors from here on quote a cell.
             run(label="surname", loss="squared"),
