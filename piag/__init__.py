@@ -10,8 +10,11 @@ if TYPE_CHECKING:
     from piag.estimators.path import fit_path as fit_path
     from piag.estimators.regressors import ElasticNet as ElasticNet
     from piag.estimators.regressors import ElasticNetCV as ElasticNetCV
+    from piag.estimators.regressors import GammaRegressor as GammaRegressor
     from piag.estimators.regressors import HuberRegressor as HuberRegressor
+    from piag.estimators.regressors import NegativeBinomialRegressor as NegativeBinomialRegressor
     from piag.estimators.regressors import PoissonRegressor as PoissonRegressor
+    from piag.estimators.regressors import TweedieRegressor as TweedieRegressor
     from piag.minimization import minimize as minimize
     from piag.remote.connection import connect as connect
     from piag_core.custom import CustomProblem as CustomProblem
@@ -33,6 +36,9 @@ _HOMES = {
     "ElasticNetCV": "piag.estimators.regressors",
     "HuberRegressor": "piag.estimators.regressors",
     "PoissonRegressor": "piag.estimators.regressors",
+    "GammaRegressor": "piag.estimators.regressors",
+    "TweedieRegressor": "piag.estimators.regressors",
+    "NegativeBinomialRegressor": "piag.estimators.regressors",
     "fit_path": "piag.estimators.path",
     "minimize": "piag.minimization",
     "connect": "piag.remote.connection",

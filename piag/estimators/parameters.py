@@ -16,7 +16,12 @@ from piag_core.job.spec import JobSpec
 T = TypeVar("T")
 
 _HEADING = "\n\nParameters\n----------\n"
-_RENAMED = {"intercept": "fit_intercept", "huber_delta": "delta", "path": "l1_values"}
+_RENAMED = {
+    "intercept": "fit_intercept",
+    "huber_delta": "delta",
+    "path": "l1_values",
+    "tweedie_power": "power",
+}
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)

@@ -1,17 +1,22 @@
-"""Least squares, Huber and Poisson regression."""
+"""Least squares, Huber regression, and the families with a log link."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
-from sklearn.metrics import d2_tweedie_score
+from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
 
 from piag.estimators.base import FixedPenalty, LinearEstimator, refuse_negative
 from piag.estimators.cross_validation import CrossValidated
 from piag.estimators.parameters import with_parameters
 from piag.remote.rows import RemoteRows
 from piag_core.arrays import Vector
+from piag_core.errors import InputError
+from piag_core.losses.negative_binomial import NegativeBinomial
+from piag_core.losses.tweedie import Tweedie
+from piag_core.model.quality import baseline_sums, explained_share, mean_label, regression_sums
 
 
 class Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
@@ -62,9 +67,8 @@ class HuberRegressor(Regressor, FixedPenalty):
         return super()._options() | {"loss": "huber", "huber_delta": self.delta}
 
 
-@with_parameters
-class PoissonRegressor(Regressor, FixedPenalty):
-    """Counts or rates, with a log link. For an exposure t, pass `offset=np.log(t)`."""
+class LogLinkRegressor(Regressor):
+    """Predicts exp(z), and is scored by its own deviance."""
 
     def score(
         self,
@@ -74,11 +78,17 @@ class PoissonRegressor(Regressor, FixedPenalty):
         *,
         offset: ArrayLike | None = None,
     ) -> float:
-        """D², the share of the Poisson deviance that is explained."""
+        """D², the share of the deviance that is explained."""
         if isinstance(X, RemoteRows):
             return self._score_remotely(X, y, sample_weight, offset)
-        predicted = self.predict(X, offset=offset)
-        return float(d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1))
+        scores = self._scores(X, offset)
+        labels = self._encode(column_or_1d(check_array(y, ensure_2d=False, input_name="y")))
+        weights = np.ones(len(labels)) if sample_weight is None else column_or_1d(sample_weight)
+        check_consistent_length(scores, labels, weights)
+        loss = self.model_.fit.spec.loss_function
+        baseline = baseline_sums(mean_label(labels, weights), labels, weights, loss)
+        share = explained_share(regression_sums(scores, labels, weights, loss), baseline, loss)
+        return math.nan if share is None else share
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -86,9 +96,61 @@ class PoissonRegressor(Regressor, FixedPenalty):
         return tags
 
     def _encode(self, y: NDArray[Any]) -> Vector:
-        counts = super()._encode(y)
-        refuse_negative("y", counts)
-        return counts
+        labels = super()._encode(y)
+        refuse_negative("y", labels)
+        return labels
+
+
+@with_parameters
+class PoissonRegressor(LogLinkRegressor, FixedPenalty):
+    """Counts or rates, with a log link. For an exposure t, pass `offset=np.log(t)`."""
 
     def _options(self) -> dict[str, Any]:
         return super()._options() | {"loss": "poisson"}
+
+
+@with_parameters
+class GammaRegressor(LogLinkRegressor, FixedPenalty):
+    """Amounts above 0 whose spread grows with their mean, such as claim sizes, with a log link."""
+
+    def _encode(self, y: NDArray[Any]) -> Vector:
+        labels = super()._encode(y)
+        if not labels.all():
+            raise InputError(
+                f"y must be above 0, but is 0 in row {labels.argmin()}; "
+                "TweedieRegressor takes zeros"
+            )
+        return labels
+
+    def _options(self) -> dict[str, Any]:
+        return super()._options() | {"loss": "gamma"}
+
+
+@with_parameters
+class TweedieRegressor(LogLinkRegressor, FixedPenalty):
+    """Amounts that are often exactly 0, such as a policy's claims in a year, with a log link.
+
+    Parameters
+    ----------
+    power : the variance is in proportion to the mean to this power, which lies between 1 and 2.
+    """
+
+    power: float = Tweedie.tweedie_power
+
+    def _options(self) -> dict[str, Any]:
+        return super()._options() | {"loss": "tweedie", "tweedie_power": self.power}
+
+
+@with_parameters
+class NegativeBinomialRegressor(LogLinkRegressor, FixedPenalty):
+    """Counts that vary more than Poisson's do, with a log link.
+
+    Parameters
+    ----------
+    theta : the variance is μ + μ²/theta, as in R. The alpha of statsmodels is 1/theta.
+    """
+
+    theta: float = NegativeBinomial.theta
+
+    def _options(self) -> dict[str, Any]:
+        return super()._options() | {"loss": "negative-binomial", "theta": self.theta}

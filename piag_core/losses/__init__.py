@@ -15,6 +15,9 @@ _REGISTERED = (
     "huber:Huber",
     "poisson:Poisson",
     "multinomial:Multinomial",
+    "gamma:Gamma",
+    "tweedie:Tweedie",
+    "negative_binomial:NegativeBinomial",
 )
 
 # Kernels are compiled long after this import, and must be cached under the sources that it saw.

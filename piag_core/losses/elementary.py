@@ -24,7 +24,11 @@ _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, 1, -1))
 _ATANH_SERIES = tuple(2 / power for power in range(21, 1, -2))
 
 SERIES_RADIUS = math.log(2) / 2
+LOG_SERIES_RADIUS = 1 - math.sqrt(0.5)
 SMALLEST_NORMAL = float(np.finfo(np.float64).tiny)
+_LIFT = 2.0**52
+"""Makes a normal number of any that is above 0."""
+_LOG_LIFT = math.log(_LIFT)
 
 KERNEL_PARTS: list[Callable[..., Any]] = []
 
@@ -39,6 +43,13 @@ def kernel_part(function: Function) -> Function:
 def exp_remainder(x: float) -> float:
     """exp(x) − 1 − x, for abs(x) up to `SERIES_RADIUS`."""
     return _polynomial(_EXP_SERIES, x) * (x * x)
+
+
+@kernel_part
+def log_remainder(x: float) -> float:
+    """x − log(1 + x), for abs(x) up to `LOG_SERIES_RADIUS`."""
+    s = x / (2.0 + x)
+    return s * (x - _polynomial(_ATANH_SERIES, s * s) * (s * s))
 
 
 @kernel_part
@@ -63,6 +74,13 @@ def log(x: float) -> float:
     square = s * s
     rest = _polynomial(_ATANH_SERIES, square) * square
     return exponent * _LN2_HIGH + (f - (s * (f - rest) - exponent * _LN2_LOW))
+
+
+@kernel_part
+def log_label(x: float) -> float:
+    """`log` for any finite x above 0. For 0 it gives some finite number."""
+    is_tiny = x < SMALLEST_NORMAL
+    return log(x * _LIFT if is_tiny else x) - (_LOG_LIFT if is_tiny else 0.0)
 
 
 @kernel_part

@@ -21,6 +21,8 @@ PLAIN = [
     piag.HuberRegressor,
     piag.PoissonRegressor,
 ]
+FAMILIES = [piag.GammaRegressor, piag.TweedieRegressor, piag.NegativeBinomialRegressor]
+"""They differ from `PoissonRegressor` only in their loss."""
 CROSS_VALIDATED = [piag.LogisticRegressionCV, piag.ElasticNetCV]
 
 
@@ -32,6 +34,7 @@ CROSS_VALIDATED = [piag.LogisticRegressionCV, piag.ElasticNetCV]
         *(kind(l1_values=[0.02], cv=2) for kind in CROSS_VALIDATED),
         *(pytest.param(kind(), marks=pytest.mark.soak) for kind in CROSS_VALIDATED),
         *(pytest.param(kind(l1=1e-3, l2=1e-3), marks=pytest.mark.soak) for kind in PLAIN),
+        *(pytest.param(kind(), marks=pytest.mark.soak) for kind in FAMILIES),
     ],
     ids=repr,
 )
@@ -51,7 +54,7 @@ def test_a_pipeline_predicts_the_same_after_pickling(kind):
     )
 
 
-@pytest.mark.parametrize("kind", PLAIN + CROSS_VALIDATED)
+@pytest.mark.parametrize("kind", PLAIN + FAMILIES + CROSS_VALIDATED)
 def test_help_describes_every_parameter_once(kind):
     entries = [line.split(" : ")[0] for line in kind.__doc__.splitlines() if " : " in line]
     assert sorted(", ".join(entries).split(", ")) == sorted(kind().get_params())

@@ -68,8 +68,16 @@ def sample(loss="logistic", rows=400, columns=8, seed=0):
         "huber": noisy,
         "poisson": random.poisson(np.exp(score / 2)),
         "multinomial": np.digitize(noisy, [-1, 0, 1.5]),
+        "gamma": random.gamma(2, np.exp(score / 2)),
+        "tweedie": random.gamma(random.poisson(np.exp(score / 2))),
+        "negative-binomial": random.negative_binomial(1, special.expit(-score / 2)),
     }
     return x, labels.get(loss, noisy > 0.5).astype(float)
+
+
+def _saturated(y):
+    """What makes the negative binomial loss 0 at a perfect fit, for its default θ of 1."""
+    return special.xlogy(y, y) - special.xlogy(y + 1, y + 1)
 
 
 def objective(result, x, y):
@@ -84,6 +92,9 @@ def objective(result, x, y):
         "squared-hinge": lambda: np.maximum(0, 1 - sign * z) ** 2,
         "huber": lambda: special.huber(1.0, z - y),
         "poisson": lambda: np.exp(z) - y * z + special.xlogy(y, y) - y,
+        "gamma": lambda: y * np.exp(-z) + z - 1 - np.log(y),
+        "tweedie": lambda: 2 * (y * np.exp(-z / 2) + np.exp(z / 2)) - 4 * np.sqrt(y),
+        "negative-binomial": lambda: (y + 1) * np.logaddexp(0, z) - y * z + _saturated(y),
         "multinomial": lambda: special.logsumexp(scores, 1) - scores[range(len(y)), y.astype(int)],
     }
     penalty = result.l1 * np.abs(coef).sum() + spec.penalty.l2 / 2 * (coef**2).sum()
@@ -106,6 +117,11 @@ def optimum(x, y, loss="logistic", l1=0.0, l2=0.0, intercept=True, lower=None, u
         "squared-hinge": lambda: cp.square(cp.pos(1 - cp.multiply(sign, z))),
         "huber": lambda: cp.huber(z - y) / 2,
         "poisson": lambda: cp.exp(z) - cp.multiply(y, z) + special.xlogy(y, y) - y,
+        "gamma": lambda: cp.exp(np.log(y) - z) + z - 1 - np.log(y),
+        "tweedie": lambda: 2 * (cp.multiply(y, cp.exp(-z / 2)) + cp.exp(z / 2)) - 4 * np.sqrt(y),
+        "negative-binomial": lambda: (
+            cp.multiply(y + 1, cp.logistic(z)) - cp.multiply(y, z) + _saturated(y)
+        ),
         "multinomial": lambda: cp.log_sum_exp(scores, 1) - scores[np.arange(len(y)), y.astype(int)],
     }
     total = cp.mean(losses[loss]()) + l1 * cp.sum(cp.abs(coef)) + l2 / 2 * cp.sum_squares(coef)

@@ -117,6 +117,19 @@ def row_derivatives(plan, scores, y):
             parts = special.huber(delta, z - y), np.clip(z - y, -delta, delta), curvature
         case "poisson":
             parts = special.kl_div(y, np.exp(z)), np.exp(z) - y, np.exp(z)
+        case "gamma":
+            ratio = y * np.exp(-z)
+            parts = ratio - 1 - np.log(ratio), 1 - ratio, ratio
+        case "tweedie":
+            p = plan.loss_function.tweedie_power
+            up, down = np.exp((2 - p) * z), y * np.exp((1 - p) * z)
+            value = y ** (2 - p) / (1 - p) / (2 - p) - down / (1 - p) + up / (2 - p)
+            parts = value, up - down, (2 - p) * up - (1 - p) * down
+        case "negative-binomial":
+            theta, mean = plan.loss_function.theta, np.exp(z)
+            value = special.rel_entr(y, mean) - special.rel_entr(y + theta, mean + theta)
+            share = theta / (mean + theta)
+            parts = value, share * (mean - y), share * mean * (y + theta) / (mean + theta)
     return parts[0], parts[1][:, None], parts[2][:, None, None]
 
 
@@ -132,6 +145,8 @@ def random_problem(loss, n_rows=301, n_features=23, density=0.2, *, plain=False,
         "real": random.normal(size=n_rows),
         "count": random.poisson(2, n_rows).astype(float),
     }[target]
+    if loss == "gamma":
+        targets = np.exp(targets)
     if plain:
         return Problem(matrix, targets, make_plan(loss, n_features, **options))
     class_weights = {"binary": (0.5, 3.0), "classes": (2.0, 0.25, 1.0)}.get(target, ())

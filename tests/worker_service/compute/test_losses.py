@@ -1,3 +1,4 @@
+from dataclasses import replace
 from decimal import Decimal, localcontext
 
 import numba
@@ -5,6 +6,7 @@ import numpy as np
 import pytest
 
 from piag_core.losses import LOSSES
+from piag_core.shard import listed_parameters
 from tests.worker_service.compute.problems import (
     Problem,
     evaluate,
@@ -95,3 +97,40 @@ def test_huber_has_a_finite_newton_step_when_every_residual_is_large():
     report = one_row("huber", 1e4, [0])
 
     assert 1e4 <= -report.gradient[0] / report.hessian[0, 0] <= 1.001e5
+
+
+def exact_half_deviance(loss, y, z):
+    mean = z.exp()
+    if loss.name == "gamma":
+        return y / mean - 1 - (y / mean).ln()
+    if loss.name == "tweedie":
+        a, b = 2 - Decimal(loss.tweedie_power), 1 - Decimal(loss.tweedie_power)
+        return y**a / a / b - y * mean**b / b + mean**a / a
+    theta = Decimal(loss.theta)
+    return (y and y * (y / mean).ln()) - (y + theta) * ((y + theta) / (mean + theta)).ln()
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        LOSSES["gamma"],
+        *(replace(LOSSES["tweedie"], tweedie_power=p) for p in (1 + 1e-9, 1.3, 1.5, 2 - 1e-9)),
+        *(replace(LOSSES["negative-binomial"], theta=theta) for theta in (1e-6, 1.0, 40.0, 1e12)),
+    ],
+    ids=repr,
+)
+def test_a_family_keeps_its_digits_at_any_label_score_and_parameter(loss):
+    labels = [1e-310, 1e-9, 0.25, 3, 1e6, 1e12] + [0] * (loss.name != "gamma")
+    excesses = [-300, -2, -0.3, -1e-6, 1e-3, 0.35, 5, 300] + [1e4] * (loss.name != "tweedie")
+    plan = make_plan(loss.name, 1, loss_parameters=listed_parameters(loss))
+    for label in labels:
+        shard, _ = Problem(np.ones((1, 1)), np.array([float(label)]), plan).prepare("dense")
+        for excess in excesses:
+            score = np.log(label or 1) + excess
+            with localcontext(prec=100):
+                exact = float(exact_half_deviance(loss, Decimal(label), Decimal(score)))
+            report = evaluate(shard, [score], hessian=True)
+            # What the rounding of the score itself does to the loss.
+            tolerance = 1e-15 * (abs(score) + 4) * (1 + 2 / abs(excess))
+            assert report.loss == pytest.approx(exact, rel=tolerance, abs=1e-290), (label, excess)
+            assert report.hessian[0, 0] <= loss.mean_curvature(np.array([label]), report.loss)

@@ -4,6 +4,7 @@ import pytest
 from piag_core.errors import InputError
 from piag_core.limits import MAX_HESSIAN_ORDER
 from piag_core.losses import LOSSES
+from piag_core.losses.log_link import LogLinkLoss
 from tests.worker_service.compute.problems import random_problem
 
 pytestmark = pytest.mark.parametrize("layout", ["sparse", "dense", "fortran"])
@@ -34,7 +35,7 @@ def test_statistics_are_weighted_and_count_zeros(loss, layout):
     assert profile.min_weight == weights[weights > 0].min()
     coded = {"binary": [y > 0], "classes": [y == 0, y == 1, y == 2]}.get(LOSSES[loss].target, [y])
     np.testing.assert_allclose(profile.target_mean, np.average(coded, axis=1, weights=weights))
-    link, inverse = (np.log, np.exp) if loss == "poisson" else (float, np.array)
+    link, inverse = (np.log, np.exp) if isinstance(LOSSES[loss], LogLinkLoss) else (float, np.array)
     offset = link(np.average(inverse(problem.offsets), weights=weights))
     assert profile.offset_mean == pytest.approx(offset)
 

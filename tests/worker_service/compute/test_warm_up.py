@@ -25,7 +25,7 @@ rows = {
 }
 for name, float32, loss in itertools.product(rows, (False, True), LOSSES):
     path = Path(sys.argv[1], name + ".svm")
-    lines = (f"{n % 2} " + " ".join(f"{i}:1" for i in row) for n, row in enumerate(rows[name]))
+    lines = (f"{n % 2 + 1} " + " ".join(f"{i}:1" for i in row) for n, row in enumerate(rows[name]))
     path.write_text("\\n".join(lines))
     reading, target = ReadOptions(float32=float32), LOSSES[loss].target
     shard = LinearShard(lambda options: read_rows([str(path)], options))
