@@ -9,13 +9,14 @@ import numpy as np
 import pytest
 
 from tests.search import report
-from tests.search.generator.problems import generate
+from tests.search.generator.problems import FIRST_GLM_SEED, generate
 from tests.search.judge.algebra import HAS_EXTENDED_PRECISION
 from tests.search.trial import search
 
 pytestmark = pytest.mark.skipif(not HAS_EXTENDED_PRECISION, reason="long double is only float64")
 
 QUICK_SEEDS, SOAK_SEEDS = range(60), range(6_000)
+QUICK_GLM_SEEDS, SOAK_GLM_SEEDS = (range(FIRST_GLM_SEED, FIRST_GLM_SEED + n) for n in (18, 1_200))
 UNSOLVED_SHARE = 0.01
 JUDGE_BEHIND_SHARE = 0.01
 """A judge that the product often beats would let false claims through."""
@@ -43,7 +44,7 @@ def assert_sound(trials):
 
 def test_a_quick_search_finds_no_false_claim():
     tempting = [seed for seeds in TEMPTING_SEEDS.values() for seed in seeds]
-    assert_sound(list(search([*tempting, *QUICK_SEEDS])))
+    assert_sound(list(search([*tempting, *QUICK_SEEDS, *QUICK_GLM_SEEDS])))
 
 
 def test_a_choice_among_dependent_columns_that_rounding_decides_is_not_certified():
@@ -59,6 +60,12 @@ def test_a_long_search_finds_no_false_claim():
     print(report.totals(trials))
     assert sum(trial.family == "ordinary" for trial in trials) >= 5_000
     assert_sound(trials)
+
+
+@pytest.mark.soak
+@pytest.mark.timeout(3600)
+def test_a_long_search_of_gamma_tweedie_and_negative_binomial_finds_no_false_claim():
+    assert_sound(list(search(SOAK_GLM_SEEDS, jobs=2)))
 
 
 @pytest.mark.parametrize(("traits", "seeds"), TEMPTING_SEEDS.items())

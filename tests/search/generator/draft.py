@@ -30,6 +30,10 @@ class Draft:
     def is_regression(self):
         return self.loss in ("squared", "huber")
 
+    @property
+    def has_log_link(self):
+        return self.loss in ("poisson", "gamma", "tweedie", "negative-binomial")
+
     def note(self, name, detail=None):
         shown = f"{detail:.0e}" if isinstance(detail, float) else detail
         self.traits.append(name if detail is None else f"{name}={shown}")

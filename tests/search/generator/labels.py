@@ -5,6 +5,8 @@ import numpy as np
 ULP = np.finfo(float).eps
 HIGHEST_LOG_COUNT = 25
 """Keeps a rate within what NumPy can draw from."""
+LEAST_AMOUNT = 1e-300
+"""The gamma loss takes no label that has underflowed to zero."""
 
 
 def draw_labels(draft):
@@ -17,7 +19,7 @@ def draw_labels(draft):
     draft.intercept = (random.normal(size=outputs) / 2 - centre) * draft.options["intercept"]
     if draft.is_regression:
         _numbers(draft)
-    elif draft.loss == "poisson":
+    elif draft.has_log_link:
         _counts(draft)
     else:
         _classes(draft, outputs)
@@ -93,8 +95,9 @@ def _numbers(draft):
 
 
 def _counts(draft):
+    _parameter(draft)
     if draft.options["intercept"] and draft.hostile(0.25):
-        rate = draft.magnitude(0.05, 1e7)
+        rate = draft.magnitude(1e-9 if draft.loss in ("gamma", "tweedie") else 0.05, 1e7)
         draft.note("count-scale", rate)
         draft.intercept += np.log(rate)
         draft.label_scale = rate
@@ -102,15 +105,44 @@ def _counts(draft):
     clean = _scores(draft)[:, 0] + followed
     if (noise := _closeness(draft)) is None:
         rates = np.exp(np.minimum(clean + draft.hidden / 2, HIGHEST_LOG_COUNT))
-        draft.y = draft.random.poisson(rates).astype(float)
+        draft.y = _around(draft, rates)
     else:
         draft.noise = noise
         wobble = noise * draft.random.normal(size=len(clean))
         draft.y = np.exp(np.minimum(clean, HIGHEST_LOG_COUNT) + wobble)
-    if draft.eventless is not None:
+    if draft.loss == "gamma":
+        draft.y = np.maximum(draft.y, LEAST_AMOUNT)
+    elif draft.eventless is not None:
         draft.y[draft.eventless] = 0
     if not draft.y.any():
         draft.y[0] = 1
+
+
+def _parameter(draft):
+    if draft.loss == "tweedie":
+        margin = draft.magnitude(1e-6, 0.1) if draft.hostile(0.25) else draft.magnitude(0.1, 0.5)
+        draft.options["tweedie_power"] = 1.5 + draft.sign() * (0.5 - margin)
+        draft.note("power", f"{draft.options['tweedie_power']:.7g}")
+    elif draft.loss == "negative-binomial":
+        low, high = (1e-3, 1e9) if draft.hostile(0.3) else (0.3, 30)
+        draft.options["theta"] = draft.magnitude(low, high)
+        draft.note("theta", draft.options["theta"])
+
+
+def _around(draft, means):
+    """Labels with these means. Their spread need not be the one that the loss assumes."""
+    random = draft.random
+    if draft.loss == "poisson":
+        return random.poisson(means).astype(float)
+    shape = draft.magnitude(0.1, 0.5) if draft.hostile(0.2) else draft.magnitude(0.5, 30)
+    draft.note("shape", shape)
+    amounts = means * random.gamma(shape, 1 / shape, len(means))
+    if draft.loss == "negative-binomial":
+        return random.poisson(amounts).astype(float)
+    if draft.loss == "tweedie":
+        share = draft.magnitude(0.05, 1)
+        return amounts * (random.random(len(means)) < share) / share
+    return amounts
 
 
 def _classes(draft, outputs):

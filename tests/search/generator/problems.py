@@ -30,6 +30,9 @@ LOSSES = {
     "multinomial": 12,
     "squared-hinge": 11,
 }
+FIRST_GLM_SEED = 1_000_000
+"""From here on, seeds draw `GLM_LOSSES` instead, so that the earlier ones keep their problems."""
+GLM_LOSSES = {"gamma": 1, "tweedie": 1, "negative-binomial": 1}
 METHODS = {"auto": 34, "secant": 30, "lbfgs": 30, "piag": 6}
 EXTREMES = {"near_duplicate": 3, "year_powers": 2, "noise": 2, "outlier": 2, "piag": 2}
 TOLERANCES = {1e-3: 1, 1e-4: 1, 1e-5: 1, 1e-6: 4, 1e-7: 1, 1e-8: 1, 1e-9: 1}
@@ -47,7 +50,7 @@ MAX_RAW_CONDITION = 1e11
 MAX_FIXED_STEP_CONDITION = 30
 """Of the Hessian at the optimum, in the user's own variables."""
 MAX_OBJECTIVE = 1e30
-"""Constraints can force a Poisson loss to overflow everywhere, which leaves nothing to judge."""
+"""Constraints can force a log link's loss to overflow everywhere, which leaves nothing to judge."""
 
 
 def generate(seed):
@@ -56,13 +59,15 @@ def generate(seed):
     first = Draft(np.random.default_rng(seed))
     extreme = first.pick(EXTREMES) if family == "beyond" else None
     losses = {"squared": 2, "huber": 1, "poisson": 1} if extreme == "noise" else LOSSES
+    if seed >= FIRST_GLM_SEED:
+        losses = GLM_LOSSES
     loss, method = first.pick(losses), "piag" if extreme == "piag" else first.pick(METHODS)
     for attempt in itertools.count(1):
         draft = Draft(np.random.default_rng([seed, attempt]))
         draft.extreme, draft.tame = extreme, method == "piag" and not extreme
         problem, start = _draw(draft, loss, method)
         if _belongs(problem, draft):
-            if (loss, method) == ("poisson", "piag"):
+            if draft.has_log_link and method == "piag":
                 problem.options["step_size"] = _step_by_hand(problem)
             warm_start = best_point(problem) if start == "optimal" else problem.warm_start
             return replace(problem, seed=seed, family=family, warm_start=warm_start)
@@ -138,7 +143,7 @@ def _belongs(problem, draft):
     objective = Objective(problem)
     if not objective.features.any() or np.any(objective.lower > objective.upper):
         return False
-    if draft.loss == "poisson" and not objective.value(cold_start(objective)) < MAX_OBJECTIVE:
+    if draft.has_log_link and not objective.value(cold_start(objective)) < MAX_OBJECTIVE:
         return False
     if draft.extreme:
         return True
@@ -180,7 +185,7 @@ def _suits_a_fixed_step(problem, objective):
 
 
 def _step_by_hand(problem):
-    """The Poisson loss has no Lipschitz constant, so the counts stand in for its curvature."""
+    """A log link has no Lipschitz constant, so the labels stand in for its curvature."""
     objective = Objective(problem)
     weights = objective.weights * (1 + objective.loss.y[:, 0])
     hessian = (objective.design.T * weights @ objective.design).astype(float)

@@ -1,4 +1,4 @@
-"""The six losses, from the table in docs/models.md.
+"""The losses, from the table in docs/models.md.
 
 Each is a function of a row's score less its `target`, with a row for each example and a column for
 each output. That difference is formed accurately, so a near-perfect fit keeps its digits.
@@ -152,6 +152,83 @@ class Poisson(Loss):
         return -np.ones_like(self.y)[:, :, None], self.y[:, 0] > 0
 
 
+class Gamma(Loss):
+    def __init__(self, y, options):
+        super().__init__(y, options)
+        self.target = np.log(self.y)
+
+    def value(self, z):
+        return _above_tangent(-z)[:, 0]
+
+    def slope(self, z):
+        return -np.expm1(-z)
+
+    def curvature(self, z):
+        return np.exp(-z)
+
+
+class Tweedie(Poisson):
+    def __init__(self, y, options):
+        super().__init__(y, options)
+        power = Real(options.get("tweedie_power", 1.5))
+        self.up, self.down = 2 - power, power - 1
+        self.size = self.y**self.up
+
+    def value(self, z):
+        both = _above_tangent(self.up * z) / self.up + _above_tangent(-self.down * z) / self.down
+        return np.where(self.y > 0, self.size * both, np.exp(self.up * z) / self.up)[:, 0]
+
+    def slope(self, z):
+        both = np.expm1(self.up * z) - np.expm1(-self.down * z)
+        return np.where(self.y > 0, self.size * both, np.exp(self.up * z))
+
+    def curvature(self, z):
+        rising = self.up * np.exp(self.up * z)
+        both = rising + self.down * np.exp(-self.down * z)
+        return np.where(self.y > 0, self.size * both, rising)
+
+    def cancelling(self, z):
+        return np.zeros(len(z))
+
+
+class NegativeBinomial(Poisson):
+    """For y > 0 it is (y + θ)·log(p·exp(q·z) + q·exp(−p·z)), with p = y/(y + θ) and q = 1 − p."""
+
+    def __init__(self, y, options):
+        super().__init__(y, options)
+        self.theta = Real(options.get("theta", 1.0))
+        self.total = self.y + self.theta
+        self.p, self.q = self.y / self.total, self.theta / self.total
+
+    def value(self, z):
+        p, q = self.p, self.q
+        near = np.log1p(p * _above_tangent(q * z) + q * _above_tangent(-p * z))
+        far = np.logaddexp(np.log(np.where(p > 0, p, 1)) + q * z, np.log(q) - p * z)
+        at_zero = np.logaddexp(0, self._log_odds(z))
+        return (self.total * np.where(p > 0, np.where(near < 1, near, far), at_zero))[:, 0]
+
+    def slope(self, z):
+        odds = self._log_odds(z)
+        above = self.theta / (1 + np.exp(-odds)) * np.where(self.y > 0, -np.expm1(-z), 1)
+        return np.where((z > 0) | (self.y == 0), above, self.y / (1 + np.exp(odds)) * np.expm1(z))
+
+    def curvature(self, z):
+        small = np.exp(-abs(self._log_odds(z)))
+        return self.total * small / (1 + small) ** 2
+
+    def cancelling(self, z):
+        return np.zeros(len(z))
+
+    def _log_odds(self, z):
+        return z + self.target - np.log(self.theta)
+
+
+def _above_tangent(x):
+    """exp(x) − 1 − x, with all its digits near zero."""
+    series = x * x / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5 * (1 + x / 6))))
+    return np.where(abs(x) < 1e-3, series, np.expm1(x) - x)
+
+
 class Multinomial(Loss):
     def __init__(self, y, options):
         self.outputs = int(y.max()) + 1
@@ -198,5 +275,8 @@ LOSSES = {
     "logistic": Logistic,
     "squared-hinge": SquaredHinge,
     "poisson": Poisson,
+    "gamma": Gamma,
+    "tweedie": Tweedie,
+    "negative-binomial": NegativeBinomial,
     "multinomial": Multinomial,
 }
