@@ -1,6 +1,7 @@
 """How numbers, missing values and names are written in files, and in messages about them."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 NUMBER = re.compile(r"[+-]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?+\d++)?+", re.ASCII)
@@ -15,7 +16,12 @@ _LONGEST_QUOTE = 60
 
 def name_key(name: str) -> str:
     """What two spellings of a column's name share: letter case and spaces are forgiven."""
-    return "".join(name.split()).casefold()
+    return composed("".join(name.split()).casefold())
+
+
+def composed(text: str) -> str:
+    """With each accent as a keyboard types it. Some programs store it apart from its letter."""
+    return unicodedata.normalize("NFC", text)
 
 
 def spell_number(number: float) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from piag_core.arrays import Vector
 from piag_core.data.description import Description, TargetKind
+from piag_core.data.formula.contrasts import odd_levels
 from piag_core.job.coverage import Coverage
 from piag_core.job.data_warnings import coarse_rounding, uneven_widths
 from piag_core.job.formulation import Formulation
@@ -63,6 +64,7 @@ class LinearJob:
             *coverage.gaps(),
             *uneven_widths(descriptions, plan.schema),
             *coarse_rounding(descriptions),
+            *odd_levels(plan.schema),
             *idle_options(self.spec, local=self._local, warm_start=self._warm_start is not None),
         ]
         if not self.spec.checks.allow_repeated_rows:

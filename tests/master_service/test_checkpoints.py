@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from master_service.checkpoints import CERTIFIER, CheckpointStore, read_checkpoint
+from master_service.checkpoints import CERTIFIER, FORMAT_VERSION, CheckpointStore, read_checkpoint
 from piag_core import storage
 from piag_core.errors import InputError
 from piag_core.optim.options import SolverOptions
@@ -109,7 +109,9 @@ def test_with_none_intact_the_job_does_not_silently_start_over(store, checkpoint
 
 
 def test_one_from_a_later_release_asks_for_an_upgrade(store, checkpoint, tmp_path):
-    storage.save(tmp_path / "checkpoint-00000001.json", "checkpoint", 2, checkpoint)
+    storage.save(
+        tmp_path / "checkpoint-00000001.json", "checkpoint", FORMAT_VERSION + 1, checkpoint
+    )
     with pytest.raises(InputError, match="upgrade piag"):
         newest_step(store, checkpoint)
 

@@ -1,14 +1,14 @@
 """Which levels of each term get a feature, by the rules of R's `model.matrix`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from piag_core.data.formula.design import Design, Factor, Term
 from piag_core.data.formula.expansion import expand
 from piag_core.data.formula.syntax import Formula, Variable
 from piag_core.data.options import ReadOptions
-from piag_core.data.schema import ColumnCoding
-from piag_core.data.spelling import name_key, quote, quote_some
+from piag_core.data.schema import ColumnCoding, Schema
+from piag_core.data.spelling import composed, name_key, quote, quote_some
 from piag_core.data.tables.cells import level_of, number_in
 from piag_core.data.tables.settle import MISSING_LEVEL
 from piag_core.errors import InputError
@@ -53,6 +53,22 @@ def settle_design(
     return Design(_without_needless_contrasts(products, factors, intercept))
 
 
+def odd_levels(schema: Schema) -> Iterator[str]:
+    """Warnings about categories that R would refuse, or would pool otherwise."""
+    levels, terms = schema.levels, schema.design.terms if schema.design else ()
+    factors = (factor for term in terms for factor in term.factors if factor.categorical)
+    for name in dict.fromkeys(factor.expression.column for factor in factors):
+        held = levels[name] or ()
+        if len(held) < 2:
+            yield f"the column {quote(name)} has fewer than two levels, so it tells no rows apart"
+        numbers = _as_numbers(held).values()
+        if len(set(numbers)) < len(numbers):
+            yield (
+                f"the column {quote(name)} spells one number in two ways, such as 2.5 and 2.50, "
+                "which count as different categories"
+            )
+
+
 def _without_needless_contrasts(
     products: Sequence[tuple[Variable, ...]], factors: dict[Variable, Factor], intercept: bool
 ) -> tuple[Term, ...]:
@@ -79,8 +95,10 @@ def _without_needless_contrasts(
 
 
 def _reference(variable: Variable, levels: Sequence[str]) -> str | None:
-    if variable.reference is not None and level_of(variable.reference) in levels:
-        return level_of(variable.reference)
+    if variable.reference is not None:
+        wanted = composed(level_of(variable.reference))
+        for level in (level for level in levels if composed(level) == wanted):
+            return level
     if variable.position is not None and -len(levels) <= variable.position < len(levels):
         return levels[variable.position]
     if variable.reference is None and variable.position is None:

@@ -200,3 +200,10 @@ def test_a_worker_refuses_a_plan_with_an_operation_outside_the_fixed_set(counts)
     message.schema.design.terms[3].factors[0].expression.operation = "tanh"
     with pytest.raises(ProtocolError, match="no operation 'tanh'"):
         read_plan(message)
+
+
+def test_a_lone_level_and_two_spellings_of_a_number_are_warned_of(write):
+    path = write("y,site,dose\n1,A,2.5\n2,A,2.50\n4,A,5\n3,A,5\n", ".csv")
+    lone, twice = fit([path], "y ~ site + C(dose)").fit.warnings
+    assert "'site' has fewer than two levels" in lone
+    assert "'dose' spells one number in two ways" in twice

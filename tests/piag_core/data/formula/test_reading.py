@@ -114,3 +114,8 @@ def test_gaps_are_dropped_or_filled_before_the_terms_are_formed(write):
         "t[T.b]": [0, 0, 1],
         "t[T.(missing)]": [0, 1, 0],
     }
+
+
+def test_an_accent_may_be_stored_apart_from_its_letter(write):
+    path = write("y,la\u0308n\n1,Lund\n2,Malmo\u0308\n", ".csv")
+    assert design([path], "y ~ C(län, Treatment('Malmö'))").features.ravel().tolist() == [1, 0]
