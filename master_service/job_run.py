@@ -93,6 +93,7 @@ class JobRun(Run[Fit]):
     ) -> None:
         """`notes` are warnings for the model, of what the job itself cannot know."""
         super().__init__(job, job_id, roster, recovery.deadline)
+        roster.needs_covariance = job.spec.std_errors is not None
         self.fit: Fit | None = None
         """The job's model, once it has ended."""
         self._job, self._notes = job, notes

@@ -14,13 +14,19 @@ from master_service.seats import MAX_LINKS, Link, Refusal, Seat, ShardFailure
 from piag_core.coordination.inbox import take_all
 from piag_core.coordination.transport import Arrival
 from piag_core.data.description import Description
-from piag_core.errors import PiagError
+from piag_core.errors import InputError, PiagError
 from piag_core.optim.exchange import Report, Request
+from piag_core.optim.queries import Covariance
 from piag_core.shard import Plan, Profile
 from piag_core.wire.failures import OutOfMemory
 from piag_core.wire.records import encodable, write_record
 from piag_core.wire.steps import encode_request
 from piag_core.wire.v1.worker_pb2 import Exit, JoinResponse
+
+_NO_COVARIANCE = (
+    "its worker gives no covariance, because the site bars Hessians or runs an older release of "
+    "piag; change that there, or fit without --std-errors"
+)
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +42,8 @@ class Roster:
         self.plan: Plan | None = None
         self.disputed: str | None = None
         """The last shard for which a worker came with other data."""
+        self.needs_covariance = False
+        """Whether a worker that does not offer that query is of no use. Set before the plan."""
         self._lock = threading.Lock()
         self._seats = {name: Seat(name, known) for name, known in fingerprints.items()}
         self._numbered = self.seats() if fingerprints else []
@@ -114,6 +122,9 @@ class Roster:
         self.inbox.put(None)
 
     def profiled(self, seat: Seat, link: Link, profile: Profile) -> None:
+        if self.needs_covariance and Covariance.name not in link.offer.queries:
+            self.failed(seat, link, InputError(_NO_COVARIANCE))
+            return
         with self._lock:
             if link not in seat.links:
                 return

@@ -1,11 +1,12 @@
 """A section measures one row of the table, or a few that share their runs."""
 
-from benchmarks.sections import cluster, everyday, master, parts, races, scale, stragglers
+from benchmarks.sections import cluster, everyday, families, master, parts, races, scale, stragglers
 
 SECTIONS = {
     "race": races.at_paper_size,
     "everyday": everyday.eight_problems,
     "least-squares": everyday.least_squares,
+    "families": families.against_glum,
     "estimator": races.through_the_estimator,
     "command": races.whole_command,
     "slow-worker": stragglers.slow_worker,

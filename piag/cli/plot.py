@@ -1,4 +1,4 @@
-"""`piag plot`: draw a trace, or the path in a model file."""
+"""`piag plot`: draw a trace, or the path or the intervals in a model file."""
 
 from pathlib import Path
 
@@ -17,10 +17,11 @@ from piag_core.errors import InputError
     help="A .png, .svg or .pdf file. Default: FILE, ending in .png.",
 )
 def command(file: Path, out: Path | None) -> None:
-    """Draw a trace, or a model's path and cross-validation.
+    """Draw a trace, a model's path and cross-validation, or its confidence intervals.
 
-    FILE comes from --trace, or is a model that was fitted with --path or --cv.
+    FILE comes from --trace, or is a model that was fitted with --path, --cv or --std-errors.
     """
+    from piag.plots.intervals import plot_intervals
     from piag.plots.path import plot_path
     from piag.plots.trace import plot_trace
     from piag_core.model import load_model
@@ -37,5 +38,5 @@ def command(file: Path, out: Path | None) -> None:
             model = load_model(file)
         except InputError as error:
             raise InputError(f"{file} is not a trace from --trace, and {error}") from error
-        plot_path(model.fit, out)
+        (plot_intervals if model.fit.spec.std_errors else plot_path)(model.fit, out)
     click.echo(f"Wrote {out}")

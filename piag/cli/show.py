@@ -13,9 +13,11 @@ from rich.text import Text
 
 from piag.cli.export import write_csv, write_json
 from piag.cli.logs import printable
+from piag.cli.summary import inference_json, print_inference
 from piag_core.errors import InputError
 from piag_core.job.result import Fit
 from piag_core.model import load_model
+from piag_core.model.coefficient_table import CoefficientTable
 from piag_core.model.summary import coefficient_records, path_records, statistics
 
 _SHOWN = 20
@@ -35,9 +37,14 @@ _PATH_COLUMNS = (
     "--top",
     type=click.IntRange(min=0),
     metavar="N",
-    help=f"Only the N largest coefficients. Default: {_SHOWN}, or all in CSV and JSON.",
+    help=f"Only the N largest coefficients. Default: {_SHOWN}; all in CSV, JSON or with errors.",
 )
-@click.option("--csv", "as_csv", is_flag=True, help="Print the non-zero coefficients as CSV.")
+@click.option(
+    "--csv",
+    "as_csv",
+    is_flag=True,
+    help="Print the non-zero coefficients as CSV; with errors, all.",
+)
 @click.option("--path-csv", is_flag=True, help="Print the path's table as CSV.")
 @click.option("--json", "as_json", is_flag=True, help="Print everything as one JSON object.")
 def command(model: Path, top: int | None, as_csv: bool, path_csv: bool, as_json: bool) -> None:
@@ -47,7 +54,10 @@ def command(model: Path, top: int | None, as_csv: bool, path_csv: bool, as_json:
     fit = load_model(model).fit
     if as_json:
         tables = {"coefficients": coefficient_records(fit, top), "path": path_records(fit)}
-        write_json(sys.stdout.buffer, statistics(fit) | tables)
+        write_json(sys.stdout.buffer, statistics(fit) | tables | inference_json(fit, top))
+    elif as_csv and fit.inference:
+        table = CoefficientTable.of(fit, top)
+        _print_csv(table.keys, table.records)
     elif as_csv:
         _print_csv(_coefficient_keys(fit), coefficient_records(fit, top))
     elif path_csv:
@@ -55,7 +65,12 @@ def command(model: Path, top: int | None, as_csv: bool, path_csv: bool, as_json:
             raise InputError(f"{model} has no path; fit it with --path or --cv")
         _print_csv(list(records[0]), records)
     else:
-        _print_report(fit, _SHOWN if top is None else top)
+        for name, text in _facts(fit):
+            click.echo(f"{name:12} {printable(text)}")
+        if fit.inference:
+            print_inference(fit, top)
+        else:
+            _print_tables(fit, _SHOWN if top is None else top)
 
 
 def path_table(fit: Fit) -> Table:
@@ -75,9 +90,7 @@ def _print_csv(keys: Sequence[str], records: Sequence[Mapping[str, Any]]) -> Non
     write_csv(sys.stdout.buffer, keys, ([record[key] for key in keys] for record in records))
 
 
-def _print_report(fit: Fit, top: int) -> None:
-    for name, text in _facts(fit):
-        click.echo(f"{name:12} {printable(text)}")
+def _print_tables(fit: Fit, top: int) -> None:
     console = Console()
     if fit.path:
         console.print("", path_table(fit))
@@ -136,6 +149,9 @@ def _other_options(fit: Fit) -> str:
         "--penalty-weights": penalty.penalty_weights is not None,
     }
     flags = [flag for flag, is_given in given.items() if is_given] + penalty.couplings
+    if spec.loss_function.is_family:
+        parameters = spec.loss_function.parameters.items()
+        flags[:0] = [f"--{name.replace('_', '-')} {value:g}" for name, value in parameters]
     return f", with {' '.join(flags)}" if flags else ""
 
 

@@ -11,6 +11,7 @@ import click
 
 from piag.cli.logs import printable
 from piag_core.job.result import Fit
+from piag_core.model.coefficient_table import CoefficientTable
 
 if TYPE_CHECKING:
     from master_service.status import Costs
@@ -45,6 +46,20 @@ def print_summary(fit: Fit, costs: "Costs", out: Path | None, job_id: str = "") 
             click.echo(f"{name:12} {printable(str(value))}")
     for warning in fit.warnings:
         click.echo(f"{'warning':12} {printable(warning)}")
+    if fit.inference:
+        print_inference(fit)
+
+
+def print_inference(fit: Fit, top: int | None = None) -> None:
+    click.echo("\n".join(["", *CoefficientTable.of(fit, top).lines(printable)]))
+
+
+def inference_json(fit: Fit, top: int | None = None) -> dict[str, object]:
+    """The keys that standard errors add to a result."""
+    if fit.inference is None:
+        return {}
+    table = CoefficientTable.of(fit, top)
+    return {"coefficients": table.records, "inference": table.figures}
 
 
 def print_json(fit: Fit, costs: "Costs", out: Path | None, job_id: str = "") -> None:
@@ -65,7 +80,7 @@ def print_json(fit: Fit, costs: "Costs", out: Path | None, job_id: str = "") -> 
         from piag_core.model.summary import path_records
 
         result["path"] = path_records(fit)
-    click.echo(json.dumps(finite(result)))
+    click.echo(json.dumps(finite(result | inference_json(fit))))
 
 
 def print_figures(figures: Mapping[str, float], *, err: bool = False) -> None:

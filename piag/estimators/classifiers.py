@@ -10,6 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from piag.estimators.base import FixedPenalty, LinearEstimator
 from piag.estimators.cross_validation import CrossValidated
+from piag.estimators.inference import WithErrors
 from piag.estimators.parameters import with_parameters
 from piag.remote.rows import RemoteRows
 from piag_core.arrays import Matrix
@@ -84,7 +85,7 @@ class Logistic(Classifier):
 
 
 @with_parameters
-class LogisticRegression(Logistic, FixedPenalty):
+class LogisticRegression(Logistic, WithErrors):
     """Logistic regression, binary or multinomial, with l1 and l2 penalties."""
 
 

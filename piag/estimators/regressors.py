@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_array, check_consistent_length, colum
 
 from piag.estimators.base import FixedPenalty, LinearEstimator, refuse_negative
 from piag.estimators.cross_validation import CrossValidated
+from piag.estimators.inference import WithErrors
 from piag.estimators.parameters import with_parameters
 from piag.remote.rows import RemoteRows
 from piag_core.arrays import Vector
@@ -43,7 +44,7 @@ class Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
 
 
 @with_parameters
-class ElasticNet(Regressor, FixedPenalty):
+class ElasticNet(Regressor, WithErrors):
     """Least squares, ½(z − y)², with l1 and l2 penalties: the lasso and ridge regression too."""
 
 
@@ -102,7 +103,7 @@ class LogLinkRegressor(Regressor):
 
 
 @with_parameters
-class PoissonRegressor(LogLinkRegressor, FixedPenalty):
+class PoissonRegressor(LogLinkRegressor, WithErrors):
     """Counts or rates, with a log link. For an exposure t, pass `offset=np.log(t)`."""
 
     def _options(self) -> dict[str, Any]:
@@ -110,7 +111,7 @@ class PoissonRegressor(LogLinkRegressor, FixedPenalty):
 
 
 @with_parameters
-class GammaRegressor(LogLinkRegressor, FixedPenalty):
+class GammaRegressor(LogLinkRegressor, WithErrors):
     """Amounts above 0 whose spread grows with their mean, such as claim sizes, with a log link."""
 
     def _encode(self, y: NDArray[Any]) -> Vector:
@@ -127,7 +128,7 @@ class GammaRegressor(LogLinkRegressor, FixedPenalty):
 
 
 @with_parameters
-class TweedieRegressor(LogLinkRegressor, FixedPenalty):
+class TweedieRegressor(LogLinkRegressor, WithErrors):
     """Amounts that are often exactly 0, such as a policy's claims in a year, with a log link.
 
     Parameters
@@ -142,7 +143,7 @@ class TweedieRegressor(LogLinkRegressor, FixedPenalty):
 
 
 @with_parameters
-class NegativeBinomialRegressor(LogLinkRegressor, FixedPenalty):
+class NegativeBinomialRegressor(LogLinkRegressor, WithErrors):
     """Counts that vary more than Poisson's do, with a log link.
 
     Parameters

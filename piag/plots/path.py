@@ -22,7 +22,9 @@ _DRAWN = 200
 def plot_path(fit: Fit, file: str | PathLike[str]) -> None:
     """Draw a fit that was made with `--path` or `--cv`."""
     if not fit.path:
-        raise InputError("this model holds no path; fit it with --path N or --cv K")
+        raise InputError(
+            "this model holds no path; fit it with --path N or --cv K, or with --std-errors"
+        )
     with drawing(file, 1, 2) as (coefficients, losses):
         _draw_coefficients(coefficients, fit)
         _draw_losses(losses, fit)

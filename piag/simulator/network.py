@@ -16,7 +16,7 @@ from piag_core.data.description import Description
 from piag_core.errors import InputError
 from piag_core.job.contract import Job
 from piag_core.optim.exchange import Report, Request
-from piag_core.optim.queries import Hessian, Products
+from piag_core.optim.queries import Covariance, Hessian, Products
 from piag_core.shard import Plan, Profile, Shard
 
 _DIGITS = 9
@@ -178,4 +178,6 @@ def _reply_bytes(request: Request) -> int:
             numbers += triangle(numbers if block is None else len(block))
         case Products(directions):
             numbers += directions.size
+        case Covariance(directions) as query:
+            numbers += query.n_matrices * (triangle(numbers) + directions.size)
     return _NUMBER_BYTES * numbers

@@ -96,7 +96,7 @@ class LinkMeter:
         transit = max(round_trip - report.compute_seconds, 0.0)
         if report.hessian is not None and len(report.hessian):
             speed.note_hessian(len(report.hessian), transit)
-        elif report.products is None and math.isfinite(report.loss):
+        elif report.products is None and not report.information and math.isfinite(report.loss):
             if not link.is_narrow:
                 speed.note_gradient(round_trip, transit)
             link.allowance += _ALLOWANCE_A_GRADIENT

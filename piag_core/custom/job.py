@@ -108,6 +108,7 @@ def _refuse_idle_options(problem: CustomProblem, spec: JobSpec) -> None:
         "--normalize-rows": spec.normalize_rows,
         "--standardize": spec.standardize,
         "--class-weight": spec.class_weight is not None,
+        "--std-errors": spec.std_errors is not None,
         "--path or --cv": spec.selection.length > 0,
         "an option on reading data": spec.reading != default.reading,
     }

@@ -95,7 +95,14 @@ class LinearJob:
         if given is None and self._warm_start is not None:
             given = carry_over(self._warm_start, self._plan.schema)
         start = None if given is None else formulation.point(given)
-        return self._conclude((yield from self._schedule.run(start)))
+        fit = self._conclude((yield from self._schedule.run(start)))
+        if not self.spec.std_errors:
+            return fit
+        # SciPy's linear algebra is slow to import, and most fits never need it.
+        from piag_core.job.inference import with_errors
+
+        has_runaways = bool(self._runaways(fit.l1, fit.outcome))
+        return (yield from with_errors(fit, formulation, profiles, progress, has_runaways))
 
     def snapshot(self) -> Snapshot | None:
         return self._schedule.snapshot() if self._schedule else None
@@ -131,14 +138,18 @@ class LinearJob:
 
     def _all_warnings(self, l1: float, outcome: Outcome) -> tuple[str, ...]:
         """Of the model that was fitted with this weight."""
-        warnings, runaways = list(self._warnings), outcome.runaway
+        warnings = list(self._warnings)
+        if runaways := self._runaways(l1, outcome):
+            warnings.append(runaway_warning(runaways))
+        return tuple(dict.fromkeys(warnings))
+
+    def _runaways(self, l1: float, outcome: Outcome) -> list[str]:
+        runaways = outcome.runaway
         if self._plan.wants_directions:
             penalty = replace(self.spec.penalty, l1=max(l1, self.spec.l1_range[0]))
             features = runaway_features(self._profiles, penalty, self._formulation.layout)
             runaways = (*self._formulation.names(features), *runaways)
-        if runaways:
-            warnings.append(runaway_warning(list(dict.fromkeys(runaways))))
-        return tuple(dict.fromkeys(warnings))
+        return list(dict.fromkeys(runaways))
 
     def _conclude(self, state: Snapshot) -> Fit:
         """A path's answer is the point with the lowest held-out loss, or else its last."""

@@ -11,6 +11,7 @@ from piag_core.errors import InputError
 from piag_core.job.dealing import plan_deals
 from piag_core.job.runaways import may_run_away
 from piag_core.job.spec import JobSpec
+from piag_core.limits import MAX_HESSIAN_ORDER
 from piag_core.shard import Plan, listed_parameters
 
 
@@ -21,6 +22,11 @@ def make_plan(spec: JobSpec, descriptions: Mapping[str, Description]) -> Plan:
         raise InputError("the data has no features, and --no-intercept leaves nothing else to fit")
     if spec.selection.cv > (total := sum(each.rows for each in descriptions.values())):
         raise InputError(f"--cv {spec.selection.cv} is more than the {total} rows; use fewer folds")
+    if spec.std_errors and (order := schema.n_features + spec.intercept) > MAX_HESSIAN_ORDER:
+        raise InputError(
+            f"--std-errors takes up to {MAX_HESSIAN_ORDER:,} coefficients, and this model has "
+            f"{order:,}; merge categories or leave columns out"
+        )
     rows: Counter[Label] = Counter()
     weights = dict.fromkeys(schema.classes, 0.0)
     for description in descriptions.values():

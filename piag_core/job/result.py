@@ -44,6 +44,31 @@ class PathPoint:
 
 
 @dataclass(frozen=True, eq=False)
+class Inference:
+    """What `--std-errors` adds to a fit."""
+
+    std_errors: Vector
+    """For each feature, and then the intercept if there is one. NaN where there is none."""
+    dependent: Indices
+    """The features that were left out, since the others determine them. Their coefficient is 0."""
+    references: Indices
+    """Those left out as the first level of a category, with which the others are compared."""
+    unbounded: Indices
+    """The entries of `std_errors` whose coefficient has no finite optimum."""
+    rows: int
+    """That have a weight above zero."""
+    deviance: float
+    dispersion: float | None
+    """Pearson's, if the loss has one. NaN if no degree of freedom is left for it."""
+    log_likelihood: float | None
+
+    @property
+    def rank(self) -> int:
+        """The number of coefficients that were estimated."""
+        return len(self.std_errors) - len(self.dependent) - len(self.references)
+
+
+@dataclass(frozen=True, eq=False)
 class Fit:
     """A job's answer, and all that a model file holds."""
 
@@ -60,6 +85,7 @@ class Fit:
     """The mean loss with every coefficient at zero, if the job started there."""
     path: tuple[PathPoint, ...] = ()
     warnings: tuple[str, ...] = ()
+    inference: Inference | None = None
 
 
 @dataclass(frozen=True, eq=False)

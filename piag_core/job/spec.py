@@ -3,7 +3,7 @@
 import math
 import sys
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from piag_core.data.options import ReadOptions
 from piag_core.errors import InputError
@@ -105,6 +105,11 @@ class JobSpec:
     selection: SelectionOptions = field(default_factory=SelectionOptions)
     reading: ReadOptions = field(default_factory=ReadOptions)
     checks: CheckOptions = field(default_factory=CheckOptions)
+    std_errors: Literal["classical", "robust"] | None = option(
+        None,
+        "Give an unpenalised fit standard errors, p-values and intervals: those of R's glm, or "
+        "the HC0 sandwich.",
+    )
 
     def __post_init__(self) -> None:
         if self.reading.formula and not self.reading.formula.intercept:
@@ -114,6 +119,8 @@ class JobSpec:
         check_distance(self.solver, self.penalty)
         if self.selection.length and not self.penalty.zeroes_unused_features:
             raise InputError("a path starts from zero coefficients, which the constraints rule out")
+        if self.std_errors and (cause := self._why_no_errors()):
+            raise InputError(f"--std-errors cannot be given: {cause}")
         if self.class_weight is None:
             return
         if self.loss_function.target not in ("binary", "classes"):
@@ -139,3 +146,25 @@ class JobSpec:
         if self.selection.length:
             return sys.float_info.min, math.inf
         return self.penalty.l1, self.penalty.l1
+
+    def _why_no_errors(self) -> str | None:
+        penalty = self.penalty
+        if not self.loss_function.is_family:
+            families = ", ".join(name for name, loss in LOSSES.items() if loss.is_family)
+            return f"they are defined for the losses {families}, and this one is {self.loss}"
+        shrinking = {
+            "--l1": penalty.l1,
+            "--l2": penalty.l2,
+            "--group-lasso": penalty.group_lasso,
+            "a path of l1 weights": self.selection.length,
+        }
+        if given := [name for name, value in shrinking.items() if value]:
+            return (
+                "a penalty biases the estimates towards 0, so their errors and p-values would not "
+                f"be valid; fit without {' and '.join(given)}"
+            )
+        if penalty.simplex:
+            return "they are not valid under an active constraint, and --simplex always is one"
+        if self.solver.hessians is False:
+            return "they are made of Hessians, which --no-hessians rules out"
+        return None

@@ -1,5 +1,6 @@
 """What a loss tells the master, the workers and a fitted model."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, replace
 from typing import ClassVar, Literal, Self, TypeAlias
@@ -36,6 +37,12 @@ class Loss(ABC):
     """Whether it is exactly log Σ_c exp(z_c) − z_y. Certificates rely on that."""
     deviance: ClassVar[str | None] = None
     """One of `metrics`, if a regression's score is not R² but the explained share of that."""
+    is_family: ClassVar[bool] = False
+    """Whether it is half the deviance of a generalised linear model, and so has standard errors."""
+    has_dispersion: ClassVar[bool] = False
+    """Whether a family's variance has a factor that is estimated from the rows."""
+    ratio: ClassVar[str | None] = None
+    """What exp(coefficient) is called, if it means anything."""
 
     @staticmethod
     @abstractmethod
@@ -86,6 +93,14 @@ class Loss(ABC):
     def metrics(self, scores: Vector, labels: Vector) -> dict[str, Vector]:
         """A regression's own figures for each row, whose means `piag predict` reports."""
         return {}
+
+    def saturated(self, labels: Vector, weights: Vector, dispersion: float) -> float:
+        """A family's log-likelihood of these rows, were each fitted perfectly; NaN if unknown."""
+        return math.nan
+
+    def log_likelihood(self, saturated: float, deviance: float, rows: int, weight: float) -> float:
+        """As R's `logLik`. `saturated` is that of all rows, at a dispersion of deviance/weight."""
+        return saturated - (weight if self.has_dispersion else deviance) / 2
 
     @property
     def exponential(self) -> bool:

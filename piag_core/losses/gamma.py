@@ -1,5 +1,7 @@
 """t − 1 − log t, for t = y·exp(−z): half the gamma deviance."""
 
+import math
+
 import numpy as np
 
 from piag_core.arrays import Mask, Matrix, Vector
@@ -12,6 +14,9 @@ class Gamma(LogLinkLoss):
     target = "real"
     label_rule = "labels above 0"
     deviance = "mean_deviance"
+    is_family = True
+    has_dispersion = True
+    ratio = "mean ratio"
 
     @staticmethod
     def kernel(
@@ -36,3 +41,9 @@ class Gamma(LogLinkLoss):
     def metrics(self, scores: Vector, labels: Vector) -> dict[str, Vector]:
         excess = np.log(labels) - scores
         return {"mean_deviance": 2 * (np.expm1(excess) - excess)}
+
+    def saturated(self, labels: Vector, weights: Vector, dispersion: float) -> float:
+        shape = 1 / dispersion
+        return float(
+            weights @ (shape * (math.log(shape) - 1) - math.lgamma(shape) - np.log(labels))
+        )

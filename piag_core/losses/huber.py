@@ -15,6 +15,7 @@ class Huber(Squared):
     """It starts as the squared loss does, which it equals near the labels."""
 
     name = "huber"
+    is_family = False
 
     huber_delta: float = option(1.0, "The residual at which the huber loss turns linear.")
 

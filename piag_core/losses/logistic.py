@@ -13,6 +13,8 @@ class Logistic(Loss):
     max_curvature = 0.25
     separated_below = np.log(2)
     probabilistic = True
+    is_family = True
+    ratio = "odds ratio"
 
     @staticmethod
     def kernel(
@@ -33,3 +35,6 @@ class Logistic(Loss):
 
     def curvature(self, target_mean: Vector) -> Vector:
         return floored_variance(target_mean)
+
+    def saturated(self, labels: Vector, weights: Vector, dispersion: float) -> float:
+        return 0.0

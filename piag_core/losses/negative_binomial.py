@@ -40,6 +40,8 @@ class NegativeBinomial(LogLinkLoss):
     target = "count"
     label_rule = "counts of 0 or more"
     deviance = "mean_deviance"
+    is_family = True
+    ratio = "rate ratio"
 
     theta: float = option(1.0, "The negative-binomial loss's variance is mean + mean^2 / theta.")
 
@@ -78,3 +80,11 @@ class NegativeBinomial(LogLinkLoss):
         own = np.logaddexp(0, log_theta - scores) - np.logaddexp(0, log_theta - log_labels)
         rest = np.logaddexp(0, scores - log_theta) - np.log1p(labels / self.theta)
         return {"mean_deviance": 2 * (labels * own + self.theta * rest)}
+
+    def saturated(self, labels: Vector, weights: Vector, dispersion: float) -> float:
+        from scipy.special import betaln, xlogy
+
+        theta, total = self.theta, labels + self.theta
+        ways = -betaln(theta, labels + 1) - np.log(total)
+        chance = xlogy(labels, labels / total) - theta * np.log1p(labels / theta)
+        return float(weights @ (ways + chance))

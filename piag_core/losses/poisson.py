@@ -13,6 +13,8 @@ class Poisson(LogLinkLoss):
     target = "count"
     label_rule = "counts of 0 or more"
     deviance = "mean_deviance"
+    is_family = True
+    ratio = "rate ratio"
 
     @staticmethod
     def kernel(
@@ -40,3 +42,8 @@ class Poisson(LogLinkLoss):
         log_labels = np.log(np.where(labels > 0, labels, 1.0))
         residuals = labels - self.predict(scores)
         return {"mean_deviance": 2 * (labels * (log_labels - scores) - residuals)}
+
+    def saturated(self, labels: Vector, weights: Vector, dispersion: float) -> float:
+        from scipy.special import gammaln, xlogy
+
+        return float(weights @ (xlogy(labels, labels) - labels - gammaln(labels + 1)))

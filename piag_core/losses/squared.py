@@ -10,6 +10,8 @@ class Squared(Loss):
     name = "squared"
     target = "real"
     max_curvature = 1.0
+    is_family = True
+    has_dispersion = True
 
     @staticmethod
     def kernel(
@@ -26,3 +28,10 @@ class Squared(Loss):
 
     def curvature(self, target_mean: Vector) -> Vector:
         return np.ones_like(target_mean)
+
+    def saturated(self, labels: Vector, weights: Vector, dispersion: float) -> float:
+        """Without the dispersion's part, since R takes that of this family over the rows."""
+        return float(np.log(weights).sum() / 2)
+
+    def log_likelihood(self, saturated: float, deviance: float, rows: int, weight: float) -> float:
+        return saturated - rows / 2 * float(np.log(2 * np.pi * deviance / rows) + 1)

@@ -28,6 +28,9 @@ class Tweedie(LogLinkLoss):
     target = "count"
     label_rule = "labels of 0 or more"
     deviance = "mean_deviance"
+    is_family = True
+    has_dispersion = True
+    ratio = "mean ratio"
 
     tweedie_power: float = option(
         1.5, "The tweedie loss's variance is the mean to this power, between 1 and 2.", metavar="P"
@@ -75,3 +78,13 @@ class Tweedie(LogLinkLoss):
         excess = np.where(labels > 0, scores - np.log(np.where(labels > 0, labels, 1.0)), 0.0)
         halves = labels**a * (np.expm1(a * excess) / a + np.expm1(-c * excess) / c)
         return {"mean_deviance": 2 * np.where(labels > 0, halves, np.exp(a * scores) / a)}
+
+    def saturated(self, labels: Vector, weights: Vector, dispersion: float) -> float:
+        """The density's series is Wright's function. A label of 0 is certain at a mean of 0."""
+        from scipy.special import log_wright_bessel
+
+        a, c = 2 - self.tweedie_power, self.tweedie_power - 1
+        labels, weights = labels[labels > 0], weights[labels > 0]
+        argument = (labels / (c * dispersion)) ** (a / c) / (a * dispersion)
+        series = log_wright_bessel(a / c, 0.0, argument)
+        return float(weights @ (series - np.log(labels) - labels**a / (a * c * dispersion)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from piag_core import limits
 from piag_core.data.schema import Schema
-from piag_core.job.result import Coefficients, Fit
+from piag_core.job.result import Coefficients, Fit, Inference
 
 
 def contradictions(fit: Fit) -> Iterator[str]:
@@ -22,6 +22,8 @@ def contradictions(fit: Fit) -> Iterator[str]:
         yield from in_coefficients(coefficients, schema)
     if len({len(point.held_out_losses) for point in fit.path}) > 1:
         yield "the points of its path differ in their number of folds"
+    if fit.inference is not None:
+        yield from _in_inference(fit.inference, fit)
 
 
 def in_coefficients(coefficients: Coefficients, schema: Schema) -> Iterator[str]:
@@ -39,6 +41,17 @@ def in_coefficients(coefficients: Coefficients, schema: Schema) -> Iterator[str]
         yield "a feature has two coefficients"
     if not (np.isfinite(values).all() and np.isfinite(intercept).all()):
         yield "a coefficient is not finite"
+
+
+def _in_inference(inference: Inference, fit: Fit) -> Iterator[str]:
+    errors, n_features = inference.std_errors, fit.schema.n_features
+    if fit.spec.std_errors is None:
+        yield "it has standard errors of no kind"
+    if errors.shape != (n_features + fit.spec.intercept,) or (errors < 0).any():
+        yield "its standard errors do not suit its coefficients"
+    for features in (inference.dependent, inference.references):
+        if features.ndim != 1 or ((features < 0) | (features >= n_features)).any():
+            yield "a column that it leaves out is no feature"
 
 
 def _in_schema(schema: Schema) -> Iterator[str]:

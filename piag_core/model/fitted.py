@@ -12,6 +12,7 @@ from piag_core.arrays import Matrix, Vector
 from piag_core.errors import InputError
 from piag_core.job.result import Fit
 from piag_core.losses import LOSSES
+from piag_core.model.coefficient_table import CoefficientTable
 from piag_core.model.consistency import contradictions
 from piag_core.model.links import best_class, log_probabilities
 from piag_core.model.scores import linear_scores
@@ -21,6 +22,7 @@ FORMAT_VERSION = 2
 """The newest that is read. `format_version` says which one is written."""
 WITH_PROBABILITIES = " and ".join(name for name, loss in LOSSES.items() if loss.probabilistic)
 _KIND = "model"
+_FIRST_LOSSES = ("logistic", "squared", "squared-hinge", "huber", "poisson", "multinomial")
 
 
 class Model:
@@ -107,6 +109,10 @@ class Model:
             raise InputError(f"only the {WITH_PROBABILITIES} losses give probabilities")
         return np.exp(log_probabilities(self.decision_function(X, offset=offset)))
 
+    def summary(self) -> CoefficientTable:
+        """The coefficient table of a model that was fitted with standard errors."""
+        return CoefficientTable.of(self.fit)
+
     def save(self, path: str | Path) -> None:
         """Write the model file, atomically."""
         storage.save(path, _KIND, format_version(self.fit), self.fit)
@@ -122,8 +128,11 @@ class Model:
 
 
 def format_version(fit: Fit) -> int:
-    """The oldest whose readers cannot misread `fit`. Those of version 1 would skip a formula."""
-    return 1 if fit.schema.design is None else 2
+    """The oldest whose readers cannot misread `fit`.
+
+    Those of version 1 would skip a formula, and take a later loss for damage.
+    """
+    return 1 if fit.schema.design is None and fit.spec.loss in _FIRST_LOSSES else 2
 
 
 def load_model(path: str | Path) -> Model:

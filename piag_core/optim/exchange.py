@@ -84,6 +84,21 @@ class Tally:
 
 
 @dataclass(frozen=True)
+class Information:
+    """Sums over a shard's rows that have a weight, which add up over shards."""
+
+    matrices: tuple[Matrix, ...]
+    """The expected Hessian; or if robust, the Hessian and the sum of the rows' g·gᵀ."""
+    products: tuple[Matrix, ...]
+    """Of each matrix, with a row for each of the query's directions."""
+    rows: int
+    pearson: float
+    """Pearson's χ²; 0 for a loss without a dispersion."""
+    saturated: float
+    """The loss's `saturated`, which need not be finite."""
+
+
+@dataclass(frozen=True)
 class Report:
     """A shard's answer. Where the loss overflows, it is +inf and the gradient is all zeros."""
 
@@ -99,6 +114,8 @@ class Report:
     """The answer to a `Score` query."""
     compute_seconds: float = 0.0
     """The part of its round trip that the shard spent computing, if it says."""
+    information: Information | None = None
+    """The answer to a `Covariance` query, unless it overflows."""
 
     def falls_short_of(self, request: Request) -> bool:
         """Whether it lacks the request's Hessian or products, and not because of an overflow."""

@@ -42,8 +42,24 @@ class Score:
     """A regression's constant prediction, with which the model is compared."""
 
 
+@dataclass(frozen=True)
+class Covariance:
+    """What standard errors are made of: the `Information` of all rows at the point."""
+
+    name: ClassVar[str] = "covariance"
+    directions: Matrix
+    """As in `Products`, perhaps with no rows: those in which the matrices' rounding matters."""
+    robust: bool = False
+    dispersion: float = 1.0
+    """For the log-likelihood alone."""
+
+    @property
+    def n_matrices(self) -> int:
+        return 1 + self.robust
+
+
 MAX_EDGES = 2**16
 """Of a `Score`. Its answer then takes at most a megabyte."""
 
-Query: TypeAlias = Gradient | Hessian | Products | Score
+Query: TypeAlias = Gradient | Hessian | Products | Score | Covariance
 GRADIENT = Gradient()

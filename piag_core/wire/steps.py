@@ -5,7 +5,7 @@ import math
 from piag_core import limits
 from piag_core.arrays import Matrix
 from piag_core.optim.exchange import Report, Request
-from piag_core.optim.queries import GRADIENT, Hessian, Products, Query, Score
+from piag_core.optim.queries import GRADIENT, Covariance, Hessian, Products, Query, Score
 from piag_core.shard import Plan, Profile
 from piag_core.wire.arrays import (
     read_indices,
@@ -14,6 +14,12 @@ from piag_core.wire.arrays import (
     write_indices,
     write_symmetric,
     write_vector,
+)
+from piag_core.wire.covariance import (
+    read_covariance,
+    read_information,
+    write_covariance,
+    write_information,
 )
 from piag_core.wire.protocol import ProtocolError, require
 from piag_core.wire.scores import read_score, read_tally, write_score, write_tally
@@ -44,6 +50,8 @@ def write_request(request: Request, message: worker_pb2.Evaluate) -> None:
             write_vector(directions.ravel(), message.directions)
         case Score() as score:
             write_score(score, message.score)
+        case Covariance() as covariance:
+            write_covariance(covariance, message.covariance)
     write_vector(request.point, message.point)
 
 
@@ -72,7 +80,7 @@ def read_request(message: worker_pb2.Evaluate, plan: Plan, profile: Profile) -> 
 def _read_query(
     message: worker_pb2.Evaluate, dimension: int, plan: Plan, profile: Profile
 ) -> Query:
-    queries = message.hessian + message.HasField("directions") + message.HasField("score")
+    queries = message.hessian + sum(map(message.HasField, ("directions", "score", "covariance")))
     require(queries <= 1, "the request has two queries")
     block = (
         read_indices(message.block, dimension, "the block") if message.HasField("block") else None
@@ -92,6 +100,9 @@ def _read_query(
         return Products(_read_rows(message.directions, (count, dimension), "the directions"))
     if message.HasField("score"):
         return read_score(message.score, plan.schema)
+    if message.HasField("covariance"):
+        require(profile.hessian_cost is not None, "this shard forms no Hessian")
+        return read_covariance(message.covariance, dimension)
     return GRADIENT
 
 
@@ -106,6 +117,8 @@ def write_report(report: Report, request: Request, message: worker_pb2.Report) -
         write_vector(report.products.ravel(), message.products)
     if report.tally is not None:
         write_tally(report.tally, message.tally)
+    if report.information is not None:
+        write_information(report.information, message.information)
 
 
 def read_report(message: worker_pb2.Report, request: Request | None) -> Report:
@@ -139,8 +152,13 @@ def read_report(message: worker_pb2.Report, request: Request | None) -> Report:
         tally = read_tally(message.tally, request.query)
     else:
         require(not message.HasField("tally"), "the report has a tally that was not asked for")
+    information = None
+    if not isinstance(request.query, Covariance):
+        require(not message.HasField("information"), "the report has an answer to another query")
+    elif not overflowed:
+        information = read_information(message.information, request.query)
     answer = message.loss, gradient, hessian, request.ticket, products, tally
-    return Report(request.shard, request.step, *answer, compute_seconds=message.compute_seconds)
+    return Report(request.shard, request.step, *answer, message.compute_seconds, information)
 
 
 def _read_rows(message: array_pb2.Vector, shape: tuple[int, ...], what: str) -> Matrix:

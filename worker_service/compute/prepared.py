@@ -7,8 +7,9 @@ from piag_core.data.dataset import Dataset
 from piag_core.errors import PiagError
 from piag_core.limits import MAX_HESSIAN_ORDER
 from piag_core.optim.exchange import Report, Request
-from piag_core.optim.queries import Products, Score
+from piag_core.optim.queries import Covariance, Products, Score
 from piag_core.shard import Plan
+from worker_service.compute.covariance import CovarianceSums
 from worker_service.compute.folds import planned_folds
 from worker_service.compute.jit import read_only
 from worker_service.compute.layout import ArrangedRows
@@ -38,6 +39,7 @@ class PreparedRows:
         self._selection: tuple[int, bool, Terms] | None = None
         self._objective = Objective(features, plan, threads)
         self._narrow = NarrowObjective(features, self._objective, plan, threads)
+        self._covariance = CovarianceSums(features, self._objective, plan)
         self._n_columns = len(features.columns)
         self.profile = build_profile(features, self._terms, self._folds, plan, memo)
 
@@ -54,15 +56,20 @@ class PreparedRows:
             total = self._objective.evaluate(terms, point, entries, directions)
         else:
             total = self._narrow.evaluate(request.columns, terms, point, entries)
-        return Report(request.shard, request.step, ticket=request.ticket, **vars(total))
+        report = Report(request.shard, request.step, ticket=request.ticket, **vars(total))
+        if isinstance(request.query, Covariance):
+            return self._covariance.answer(request.query, point, terms, report)
+        return report
 
     def _check(self, request: Request) -> None:
         """The kernels check no bounds."""
         if isinstance(request.query, Score):
             raise PiagError("a score was asked for, but the rows were prepared for a fit")
         columns = request.columns
-        if columns is not None and isinstance(request.query, Products):
+        if columns is not None and isinstance(request.query, Products | Covariance):
             raise PiagError("products are formed only over all columns")
+        if isinstance(request.query, Covariance) and not self.plan.loss_function.is_family:
+            raise PiagError(f"a covariance was asked for, and the {self.plan.loss} loss has none")
         dimension = self.plan.dimension(self._n_columns if columns is None else len(columns))
         if request.point.shape != (dimension,):
             raise PiagError(

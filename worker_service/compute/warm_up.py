@@ -13,7 +13,7 @@ from piag_core.data import libsvm
 from piag_core.data.dataset import Dataset, SparseRows
 from piag_core.data.schema import Schema
 from piag_core.optim.exchange import Request
-from piag_core.optim.queries import Hessian
+from piag_core.optim.queries import Covariance, Hessian
 from piag_core.shard import Plan
 from worker_service.compute.layout import ArrangedRows
 from worker_service.compute.losses import BLOCK_LOSSES, compiled_loss
@@ -24,6 +24,10 @@ def warm_up() -> None:
     libsvm.warm_up()
     for loss in BLOCK_LOSSES:
         compiled_loss(loss)
+    rows = PreparedRows(
+        Dataset(np.ones((1, 1)), np.ones(1)), Plan(Schema("indexed", "real", 1), "squared")
+    )
+    rows.evaluate(Request(0, 0, np.zeros(1), query=Covariance(np.empty((0, 1)))))
     for values in (np.float32, np.float64):
         _exercise(np.ones((1, 1), values))
         for indices in (np.uint16, np.uint32, np.int64):

@@ -240,8 +240,8 @@ class Abilities(_message.Message):
     """Whether it takes a Standby. Only a worker does."""
     @_builtins.property
     def queries(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The queries that a worker knows, of "gradient", "hessian", "products" and
-        "score". The first release knows the first two.
+        """The queries that a worker knows, of "gradient", "hessian", "products",
+        "score" and "covariance". The first release knows the first two.
         """
 
     def __init__(
@@ -373,6 +373,7 @@ class Evaluate(_message.Message):
     DIRECTIONS_FIELD_NUMBER: _builtins.int
     SCORE_FIELD_NUMBER: _builtins.int
     COLUMNS_FIELD_NUMBER: _builtins.int
+    COVARIANCE_FIELD_NUMBER: _builtins.int
     ticket: _builtins.int
     """Names this request. The Report repeats it."""
     step: _builtins.int
@@ -412,6 +413,12 @@ class Evaluate(_message.Message):
         Only for a shard whose Profile has `narrows`.
         """
 
+    @_builtins.property
+    def covariance(self) -> Global___Covariance:
+        """Asks for an Information too. Only for a worker that knows the query
+        "covariance".
+        """
+
     def __init__(
         self,
         *,
@@ -425,16 +432,94 @@ class Evaluate(_message.Message):
         directions: _array_pb2.Vector | None = ...,
         score: Global___Score | None = ...,
         columns: _array_pb2.Indices | None = ...,
+        covariance: Global___Covariance | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "columns", b"columns", "directions", b"directions", "fold", b"fold", "point", b"point", "score", b"score"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "columns", b"columns", "covariance", b"covariance", "directions", b"directions", "fold", b"fold", "point", b"point", "score", b"score"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "columns", b"columns", "directions", b"directions", "fold", b"fold", "held_out", b"held_out", "hessian", b"hessian", "point", b"point", "score", b"score", "step", b"step", "ticket", b"ticket"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fold", b"_fold", "block", b"block", "columns", b"columns", "covariance", b"covariance", "directions", b"directions", "fold", b"fold", "held_out", b"held_out", "hessian", b"hessian", "point", b"point", "score", b"score", "step", b"step", "ticket", b"ticket"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fold: _TypeAlias = _typing.Literal["fold"]  # noqa: Y015
     _WhichOneofArgType__fold: _TypeAlias = _typing.Literal["_fold", b"_fold"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fold) -> _WhichOneofReturnType__fold | None: ...
 
 Global___Evaluate: _TypeAlias = Evaluate  # noqa: Y015
+
+@_typing.final
+class Covariance(_message.Message):
+    """Asks for what standard errors are made of."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DIRECTIONS_FIELD_NUMBER: _builtins.int
+    ROBUST_FIELD_NUMBER: _builtins.int
+    DISPERSION_FIELD_NUMBER: _builtins.int
+    robust: _builtins.bool
+    dispersion: _builtins.float
+    """At which to work out `saturated`."""
+    @_builtins.property
+    def directions(self) -> _array_pb2.Vector:
+        """Vectors as long as the point, one after another, for each matrix to
+        multiply. There may be none.
+        """
+
+    def __init__(
+        self,
+        *,
+        directions: _array_pb2.Vector | None = ...,
+        robust: _builtins.bool = ...,
+        dispersion: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["directions", b"directions"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["directions", b"directions", "dispersion", b"dispersion", "robust", b"robust"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Covariance: _TypeAlias = Covariance  # noqa: Y015
+
+@_typing.final
+class Information(_message.Message):
+    """Weighted sums over a shard's rows, which add up over shards."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MATRICES_FIELD_NUMBER: _builtins.int
+    PRODUCTS_FIELD_NUMBER: _builtins.int
+    ROWS_FIELD_NUMBER: _builtins.int
+    PEARSON_FIELD_NUMBER: _builtins.int
+    SATURATED_FIELD_NUMBER: _builtins.int
+    rows: _builtins.int
+    """Those with a weight above zero."""
+    pearson: _builtins.float
+    """Pearson's chi-squared, or 0 for a loss without a dispersion."""
+    saturated: _builtins.float
+    """The log-likelihood of a perfect fit. Not finite if it is unknown."""
+    @_builtins.property
+    def matrices(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Vector]:
+        """Upper triangles: the expected Hessian; or if robust, the Hessian and the
+        sum of the outer products of the rows' gradients.
+        """
+
+    @_builtins.property
+    def products(self) -> _containers.RepeatedCompositeFieldContainer[_array_pb2.Vector]:
+        """Each of them times the directions, worked out from the rows."""
+
+    def __init__(
+        self,
+        *,
+        matrices: _abc.Iterable[_array_pb2.Vector] | None = ...,
+        products: _abc.Iterable[_array_pb2.Vector] | None = ...,
+        rows: _builtins.int = ...,
+        pearson: _builtins.float = ...,
+        saturated: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["matrices", b"matrices", "pearson", b"pearson", "products", b"products", "rows", b"rows", "saturated", b"saturated"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Information: _TypeAlias = Information  # noqa: Y015
 
 @_typing.final
 class Score(_message.Message):
@@ -541,6 +626,7 @@ class Report(_message.Message):
     COMPUTE_SECONDS_FIELD_NUMBER: _builtins.int
     PRODUCTS_FIELD_NUMBER: _builtins.int
     TALLY_FIELD_NUMBER: _builtins.int
+    INFORMATION_FIELD_NUMBER: _builtins.int
     ticket: _builtins.int
     """Both as in the Evaluate."""
     step: _builtins.int
@@ -566,6 +652,10 @@ class Report(_message.Message):
     def tally(self) -> Global___Tally:
         """The answer to a Score. The loss and the gradient are then zero."""
 
+    @_builtins.property
+    def information(self) -> Global___Information:
+        """The answer to a Covariance, unless the loss is +inf."""
+
     def __init__(
         self,
         *,
@@ -577,10 +667,11 @@ class Report(_message.Message):
         compute_seconds: _builtins.float = ...,
         products: _array_pb2.Vector | None = ...,
         tally: Global___Tally | None = ...,
+        information: Global___Information | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["gradient", b"gradient", "hessian", b"hessian", "products", b"products", "tally", b"tally"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["gradient", b"gradient", "hessian", b"hessian", "information", b"information", "products", b"products", "tally", b"tally"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["compute_seconds", b"compute_seconds", "gradient", b"gradient", "hessian", b"hessian", "loss", b"loss", "products", b"products", "step", b"step", "tally", b"tally", "ticket", b"ticket"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["compute_seconds", b"compute_seconds", "gradient", b"gradient", "hessian", b"hessian", "information", b"information", "loss", b"loss", "products", b"products", "step", b"step", "tally", b"tally", "ticket", b"ticket"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
