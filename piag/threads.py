@@ -25,7 +25,7 @@ T = TypeVar("T")
 def fit_on_threads(
     job: Task[T], shards: Mapping[str, Shard], observers: Sequence[Observer] = ()
 ) -> T:
-    """Run `job` to its end. The calling thread is the master, and a lone shard's worker too.
+    """Run `job` to its end. The calling thread is the master and, if it would wait, a worker.
 
     An error in a shard, like Ctrl-C, is raised here once every thread has ended.
     """
@@ -45,6 +45,10 @@ class _Threads:
         self._inboxes: dict[int, SimpleQueue[Callable[[], object] | None]] = {}
         self._finished: SimpleQueue[tuple[int, Any, float]] = SimpleQueue()
         self._threads: list[threading.Thread] = []
+        # A thread that sleeps for a millisecond is slow to wake, and often on a core that is taken.
+        is_idle = len(shards) == 1 or job.spec.solver.method in ("auto", "lbfgs")
+        self._own_worker = len(shards) - 1 if is_idle else None
+        self._own_task: Callable[[], object] | None = None
 
     def descriptions(self) -> dict[str, Description]:
         job = self._job
@@ -82,8 +86,8 @@ class _Threads:
         return [results[worker] for worker in range(len(results))]
 
     def _submit(self, worker: int, task: Callable[[], object]) -> None:
-        if len(self._shards) == 1:
-            self._finished.put((worker, task(), time.monotonic()))
+        if worker == self._own_worker:
+            self._own_task = task
             return
         if worker not in self._inboxes:
             self._inboxes[worker] = SimpleQueue()
@@ -95,6 +99,9 @@ class _Threads:
         self._inboxes[worker].put(task)
 
     def _results(self, timeout: float) -> list[tuple[int, Any, float]]:
+        if self._own_worker is not None and (task := self._own_task):
+            self._own_task = None
+            self._finished.put((self._own_worker, task(), time.monotonic()))
         results = take_all(self._finished, timeout)
         for _, result, _ in results:
             if isinstance(result, BaseException):

@@ -49,7 +49,8 @@ class Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
 
     def _encode(self, y: NDArray[Any]) -> NDArray[Any]:
         check_classification_targets(y)
-        self.classes_, positions = np.unique(y, return_inverse=True)
+        self.classes_ = np.unique(y)
+        positions = np.searchsorted(self.classes_, y)  # `return_inverse` would sort all the rows.
         if len(self.classes_) < 2:
             raise InputError(f"y holds only one class, {self.classes_[0]}; at least two are needed")
         return np.array(_as_stored(self.classes_.tolist()))[positions]

@@ -78,6 +78,9 @@ class LinkMeter:
         seconds = max(link.speed.seconds(order) for link in links)
         return _in_gradients(seconds, max(link.speed.gradient_seconds for link in links))
 
+    def busy_share(self) -> float:
+        return max((link.speed for link in self._links), key=_round_trip).busy_share
+
     def asked(self, request: Request, now: float) -> Request:
         """What to send for this request."""
         link = self._links[request.shard]
@@ -111,6 +114,10 @@ class LinkMeter:
         count = math.ceil(order / outputs)
         columns = np.arange(count) * (dimension // outputs) // count
         return (columns[:, None] * outputs + np.arange(outputs)).ravel()
+
+
+def _round_trip(speed: LinkSpeed) -> float:
+    return speed.gradient_seconds
 
 
 def _in_gradients(seconds: float, gradient_seconds: float) -> float:

@@ -57,6 +57,13 @@ class LinkSpeed:
         return min(self._transits, default=0.0)
 
     @property
+    def busy_share(self) -> float:
+        """Of a gradient's round trip, the part that is not transit; none until one is timed."""
+        if not (self._transits and self.gradient_seconds):
+            return 0.0
+        return 1 - median_low(self._transits) / self.gradient_seconds
+
+    @property
     def largest(self) -> int:
         """The numbers in the largest recent Hessian, or else in a gradient."""
         return max((size for size, _ in self._hessians), default=self.dimension)

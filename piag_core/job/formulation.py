@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -81,6 +81,10 @@ class Formulation:
 
     def cold_start(self) -> Vector:
         """Zero coefficients, with the intercepts that suit them."""
+        return self._cold_start.copy()
+
+    @cached_property
+    def _cold_start(self) -> Vector:
         x = np.zeros(self.layout.dimension)
         if self.layout.intercept and not self._published:
             score = self._loss.start(self._moments.target_mean) - self._moments.offset_mean
@@ -93,17 +97,18 @@ class Formulation:
 
     def penalty(self, l1: float) -> Penalty:
         """The job's penalty with this l1 weight, in the solver's variables."""
-        penalty = self._penalty
-        if l1 != self._spec.penalty.l1:
-            penalty = build_penalty(replace(self._spec.penalty, l1=l1), self.layout, self._spread)
-        return penalty if self._published else rescaled(penalty, self.variables.scale)
+        if l1 == self._spec.penalty.l1:
+            return self._rescaled(self._penalty)
+        if l1 and not self._spec.penalty.couplings:
+            return self._with_unit_l1.with_l1_times(l1)
+        return self._built(l1)
 
     def problem(self, l1: float, start: Vector, fold: int | None, scale: float | None) -> Problem:
         """The problem on the rows outside `fold`. `scale` is a typical objective, if known."""
         weight, profiles = self.weight(fold), self._profiles
         constants = [profile.lipschitz for profile in profiles if profile.lipschitz is not None]
         separated = self._loss.separated_below
-        cold, outputs = self.cold_start(), self.layout.n_outputs
+        cold, outputs = self._cold_start, self.layout.n_outputs
         lightest = min(profile.min_weight for profile in profiles if profile.weight)
         return Problem(
             self.penalty(l1),
@@ -153,6 +158,19 @@ class Formulation:
         """What the user calls these features."""
         names = (self._feature_names or self.layout.feature_names()) if len(features) else ()
         return tuple(names[feature] for feature in features)
+
+    @cached_property
+    def _with_unit_l1(self) -> ElasticNet:
+        penalty = self._built(1.0)
+        assert isinstance(penalty, ElasticNet)
+        return penalty
+
+    def _built(self, l1: float) -> Penalty:
+        options = replace(self._spec.penalty, l1=l1)
+        return self._rescaled(build_penalty(options, self.layout, self._spread))
+
+    def _rescaled(self, penalty: Penalty) -> Penalty:
+        return penalty if self._published else rescaled(penalty, self.variables.scale)
 
     def _centres(self, rows: int) -> Vector:
         """The means, but for those of a narrow model's columns that a few rows dominate.

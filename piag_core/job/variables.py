@@ -189,8 +189,9 @@ class Variables:
                 hessian[np.ix_(held, held)] = report.hessian
             if centres is not None:
                 columns, outputs = np.divmod(entries, n_outputs)
+                own = np.searchsorted(entries, self._layout.n_coefficients + outputs)
                 for side in (hessian, hessian.T):
-                    side -= centres[columns, None] * side[outputs - n_outputs]
+                    side -= centres[columns, None] * side[own]
             hessian *= np.outer(factor[entries], factor[entries] * weight)
         loss = report.loss / weight
         return replace(report, loss=loss, gradient=gradient, hessian=hessian, products=products)

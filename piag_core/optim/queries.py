@@ -19,7 +19,11 @@ class Hessian:
 
     name: ClassVar[str] = "hessian"
     block: Indices | None = None
-    """The ascending coordinates that it should cover, if not all of them."""
+    """The ascending coordinates that it should cover, if not all of them.
+
+    One class's block may be too large to have been formed with all classes. It is then good only as
+    a preconditioner, since it leaves out the rows that hardly bend that class's loss.
+    """
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from piag_core.optim.attempt import Attempt
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.curvature.limited_memory import bytes_needed
 from piag_core.optim.exchange import Steps
-from piag_core.optim.links import FREE_LINKS
+from piag_core.optim.links import FREE_LINKS, ONE_MACHINE
 from piag_core.optim.messages import explain
 from piag_core.optim.methods.base import Method
 from piag_core.optim.methods.lbfgs import Lbfgs
@@ -59,7 +59,7 @@ class Solver:
         if options.hessians is False:
             problem = replace(problem, hessian_cost=None)
         if options.hessians or self._local:
-            problem = replace(problem, links=FREE_LINKS)
+            problem = replace(problem, links=FREE_LINKS if options.hessians else ONE_MACHINE)
         self._is_resumed = steps_made > 0
         last_step = progress.steps + options.max_steps - steps_made
         steps = self._fit(problem, options.tol if tol is None else tol, last_step)

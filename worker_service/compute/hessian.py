@@ -16,6 +16,8 @@ _HESSIAN_ENTRY_COST = 20.0
 """To assemble an entry, to send it, and for the master to take it in."""
 _STEP_COST = 4e5
 """What a gradient costs however small the shard: the call, and the master's step."""
+_NEGLIGIBLE_BEND = 0.03
+"""Of the mean. The rows below it, which are most, hold at most this share of the curvature."""
 
 
 def weighted_gram(
@@ -32,11 +34,27 @@ def sweep_hessian(features: Features, terms: Terms, sweep: Sweep, entries: Indic
     n_outputs, n_columns = len(sweep.row_curvatures), len(features.columns)
     columns, outputs = np.divmod(entries, n_outputs)
     keep = np.unique(columns[columns < n_columns])
-    hessian = _on_columns(features, terms, sweep, keep if len(keep) < n_columns else None)
-    if len(hessian) == len(entries):
-        return hessian
-    at = np.searchsorted(keep, columns) * n_outputs + outputs
-    return hessian.take(at, axis=0).take(at, axis=1)
+    at, some = np.searchsorted(keep, columns), keep if len(keep) < n_columns else None
+    if is_one_class(entries, n_outputs):
+        hessian = _of_class(features, terms, sweep, some, outputs[0])
+    else:
+        hessian, at = _on_columns(features, terms, sweep, some), at * n_outputs + outputs
+    return hessian if len(hessian) == len(entries) else hessian.take(at, axis=0).take(at, axis=1)
+
+
+def is_one_class(entries: Indices, n_outputs: int) -> bool:
+    """Whether they are of one class, and too many for their columns' other classes to be formed."""
+    is_large = n_outputs > 1 and len(entries) * n_outputs > MAX_HESSIAN_ORDER
+    return is_large and not np.ptp(entries % n_outputs)
+
+
+def _of_class(
+    features: Features, terms: Terms, sweep: Sweep, keep: Indices | None, output: int
+) -> Matrix:
+    weights, shares = terms.weights[sweep.first : sweep.last], sweep.row_curvatures[output]
+    bends = np.where(weights > 0, weights * shares * (1 - shares), 0.0)
+    bends[bends < _NEGLIGIBLE_BEND * bends.sum() / max(np.count_nonzero(weights), 1)] = 0.0
+    return weighted_gram(features, terms, sweep.first, bends, keep)
 
 
 def _on_columns(features: Features, terms: Terms, sweep: Sweep, keep: Indices | None) -> Matrix:

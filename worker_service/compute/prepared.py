@@ -10,6 +10,7 @@ from piag_core.optim.exchange import Report, Request
 from piag_core.optim.queries import Products, Score
 from piag_core.shard import Plan
 from worker_service.compute.folds import planned_folds
+from worker_service.compute.hessian import is_one_class
 from worker_service.compute.jit import read_only
 from worker_service.compute.layout import ArrangedRows
 from worker_service.compute.narrow import NarrowObjective
@@ -80,7 +81,8 @@ class PreparedRows:
             return None
         entries = np.arange(len(request.point)) if request.block is None else request.block
         n_outputs = self.plan.schema.n_outputs
-        if (order := len(np.unique(entries // n_outputs)) * n_outputs) > MAX_HESSIAN_ORDER:
+        width = 1 if is_one_class(entries, n_outputs) else n_outputs
+        if (order := len(np.unique(entries // n_outputs)) * width) > MAX_HESSIAN_ORDER:
             raise PiagError(
                 f"a Hessian of order {order} was asked for; the limit is {MAX_HESSIAN_ORDER}"
             )

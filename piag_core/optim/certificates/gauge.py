@@ -1,5 +1,8 @@
 """Stands in for the auditor while a method works on a part of the problem. It proves nothing."""
 
+import math
+from collections.abc import Sequence
+
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.problem import Problem
@@ -14,10 +17,31 @@ _PASSES = 16
 class Gauge(Auditor):
     """Stops a method when the auditor is likely to be content, and tells the observers nothing."""
 
-    def __init__(self, problem: Problem, tol: float, progress: Progress, reduction: float) -> None:
-        """It also stops once the residual has fallen by the factor `reduction`."""
+    def __init__(
+        self,
+        problem: Problem,
+        tol: float,
+        progress: Progress,
+        reduction: float,
+        earlier_gaps: Sequence[float] = (),
+    ) -> None:
+        """It also stops once the residual has fallen by the factor `reduction`.
+
+        `earlier_gaps` are the `gaps` of the round before, which along a path was much like this.
+        """
         super().__init__(problem, _SHARE_OF_TOL * tol, progress)
         self._reduction, self._due_at = reduction, progress.passes + _PASSES
+        self.gaps: list[float] = []
+        """Of each audit."""
+        self._earlier_gaps = earlier_gaps
+
+    def expects_to_stop(self) -> bool:
+        """Whether the next audit is likely to be the last, if it gains what one like it did."""
+        count = len(self.gaps)
+        like = self._earlier_gaps[count - 1 : count + 1] if count == 1 else self.gaps[-2:]
+        if len(like) < 2 or not like[0] < math.inf:
+            return False
+        return self.gaps[-1] * like[1] <= self.tol * like[0]
 
     def open_probe(self) -> OpenAudit | None:
         return None
@@ -27,6 +51,7 @@ class Gauge(Auditor):
 
     def _judge(self, best: Audit, latest: Audit) -> None:
         assert self.first is not None
+        self.gaps.append(self._open_gap)
         # The gap leaves out the intercepts' slopes, which the residual has.
         is_close = self._open_gap <= self.tol and best.residual**2 <= self.tol * best.objective
         is_enough = is_close or best.residual <= self._reduction * self.first.residual

@@ -21,7 +21,8 @@ class Probes:
         self._free = free
         self._root_metric = np.sqrt(metric if isinstance(metric, float) else metric[free])
         self._curvature = 0.5
-        self._far: bool | None = None
+        self._far_sides: set[bool] | None = None
+        """Along a path, the signs of a lone free coordinate's slope that have had no far probe."""
         self._anchor: Audit | None = None
         self._slopes: list[Vector] = []
         # A series takes about one probe for each free coordinate. With a few of those, the
@@ -29,8 +30,9 @@ class Probes:
         self._patience = min(len(free) - 1, 2)
 
     def follow(self, earlier: "Probes") -> None:
-        """Along a path, one probe goes so far that its cut can serve all the later fits too."""
-        self._far = len(self._free) == 1 if earlier._far is None else earlier._far
+        """Along a path, a probe to each side goes so far that its cut can serve later fits too."""
+        both = {False, True} if len(self._free) == 1 else set()
+        self._far_sides = both if earlier._far_sides is None else earlier._far_sides
 
     def propose(self, best: Audit) -> Vector | None:
         """The next point to audit, or None if it is the method's turn."""
@@ -48,8 +50,9 @@ class Probes:
             return None
         point = self._anchor.point.copy()
         reach = _OVERSHOOT * size / self._curvature
-        if self._far:
-            self._far, reach = False, max(reach, _FAR * np.sqrt(best.objective))
+        if self._far_sides and (side := bool(slope[0] > 0)) in self._far_sides:
+            self._far_sides.remove(side)
+            reach = max(reach, _FAR * np.sqrt(best.objective))
         point[self._free] -= reach * uncancelled / left / self._root_metric
         return point
 

@@ -13,6 +13,8 @@ _CHEAP_HESSIAN = 8.0
 _CREDIT = 2
 """A function that has needed a Hessian needs the next, unless it costs this many times more."""
 _GOOD_FORECAST = 0.05
+_FAIR_FORECAST = 0.1
+"""Steps by a matrix that is out by no more than this gain about a digit each."""
 _EXACT_FORECAST = 1e-9
 _FLAT = 1e-12
 _STEEPEST = 1e30
@@ -61,13 +63,17 @@ class Curvature:
         """Whether this many gradients are few, or as many have been spent since a Hessian."""
         return cost <= max(_CHEAP_HESSIAN, self._since_hessian)
 
-    def wants_hessian(self, cost: float) -> bool:
-        """Whether the next request should ask for a Hessian that costs this many gradients."""
+    def wants_hessian(self, cost: float, busy_share: float = 0.0) -> bool:
+        """Whether the next request should ask for a Hessian that costs this many gradients.
+
+        `busy_share` of a round trip is computing, which is the only part that a Hessian lengthens.
+        """
         if self.exact is None:
             return cost <= self._credit or self.has_earned(cost)
         # A good forecast only delays the next one: it says little about the flat directions.
         can_wait = self._forecast_error < _GOOD_FORECAST and cost > _CHEAP_HESSIAN
-        patience = 1 if can_wait else 1 / _CHEAP_HESSIAN
+        quality = _FAIR_FORECAST / max(self._forecast_error, _FAIR_FORECAST)
+        patience = 1 if can_wait else max(1 / _CHEAP_HESSIAN, busy_share * quality)
         quadratic = self._forecast_error < _EXACT_FORECAST
         return not quadratic and self._since_hessian + 1 >= patience * cost
 
@@ -101,6 +107,8 @@ class Curvature:
             steepest = min(steepest * max(gentler, 1.0), steepest_squared(self._dimension))
         if not self._is_all_exact():
             self._update(self.limited, s, y, steepest)
+        if hessian is None and self._forecast_error < _EXACT_FORECAST:
+            return
         if self.exact is not None and (inside := self.exact.part_of(s)) is not None:
             # Having overshot onto a flat stretch, a new Hessian alone would overshoot again.
             overshot = s @ y > 2 * (inside @ self.exact.times(inside))

@@ -15,7 +15,10 @@ class ExactBlock:
         self.matrix = hessian
 
     def covers(self, coordinates: Indices) -> bool:
-        return bool(np.isin(coordinates, self.coordinates, assume_unique=True).all())
+        if len(self.coordinates) == 0:
+            return len(coordinates) == 0
+        found = self.coordinates.take(np.searchsorted(self.coordinates, coordinates), mode="clip")
+        return bool((found == coordinates).all())
 
     def part_of(self, v: Vector) -> Vector | None:
         """The entries of `v` in the block, or None if it has others."""

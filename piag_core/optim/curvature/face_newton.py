@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from piag_core.arrays import Matrix, Vector
+from piag_core.arrays import Mask, Matrix, Vector
 from piag_core.optim.curvature.spectral import Descent, spectral_descent
 from piag_core.optim.penalties.elastic_net import ElasticNet
 
@@ -21,6 +21,10 @@ _SAFE_DAMPING = 1e-6
 _ROUNDS = 5
 _COLUMNS_AT_ONCE = 32
 _SMALL_GAIN = 0.01
+_FEW_CHANGES = 0.15
+"""Of the non-zeros. If no more enter or leave the face, the linear solve sorts them out sooner."""
+_LEAST_ITERATIONS = 2
+"""The first may only find out how long a step can be."""
 
 
 def face_newton(
@@ -38,11 +42,16 @@ def face_newton(
     origin, slope = point, gradient
     decrease, first_residual = 0.0, 0.0
     for round_ in range(_ROUNDS):
-        descent = spectral_descent(point, slope, matrix, penalty, step, 0.1, 10 + len(point) // 20)
+        trial = penalty.prox(point - step * slope, step)
+        residual = float(np.linalg.norm(trial - point)) / step
         if round_ == 0:
-            first_residual = descent.residual
-        elif descent.residual <= 1e-4 * first_residual:
+            first_residual = residual
+        elif residual <= 1e-4 * first_residual:
             break
+        changes = np.count_nonzero(_is_on_face(trial, penalty) != _is_on_face(point, penalty))
+        is_settled = changes <= _FEW_CHANGES * np.count_nonzero(trial)
+        iterations = _LEAST_ITERATIONS if is_settled else 10 + len(point) // 20
+        descent = spectral_descent(point, slope, matrix, penalty, step, 0.1, iterations)
         slope = gradient + matrix @ (descent.point - origin)
         point, gain = _newton_step(descent.point, slope, matrix, damping, penalty)
         slope = gradient + matrix @ (point - origin)
@@ -52,18 +61,25 @@ def face_newton(
     return Descent(point, decrease, first_residual)
 
 
+def _is_on_face(point: Vector, penalty: ElasticNet) -> Mask:
+    """Where the penalty is smooth."""
+    is_smooth: Mask = (point != 0) | (penalty.l1 == 0)
+    if penalty.boxed:
+        is_smooth &= (point > penalty.lower) & (point < penalty.upper)
+    return is_smooth
+
+
 def _newton_step(
     point: Vector, slope: Vector, matrix: Matrix, damping: Vector, penalty: ElasticNet
 ) -> tuple[Vector, float]:
     """Descend within the face of `point`, and say by how much the model falls."""
-    kinked = penalty.l1 > 0
-    inside = (point > penalty.lower) & (point < penalty.upper)
-    face = np.flatnonzero(inside & ((point != 0) | ~kinked))
-    x, terms, kinked = point[face], penalty.restricted(face), kinked[face]
+    face = np.flatnonzero(_is_on_face(point, penalty))
+    x, terms = point[face], penalty.restricted(face)
+    kinked = terms.l1 > 0
     lower = np.where(kinked & (x > 0), np.maximum(terms.lower, 0), terms.lower)
     upper = np.where(kinked & (x < 0), np.minimum(terms.upper, 0), terms.upper)
     hessian = matrix.take(face, axis=0).take(face, axis=1)
-    hessian[np.diag_indices_from(hessian)] += terms.l2
+    hessian.flat[:: len(face) + 1] += terms.l2
     gradient = slope[face] + terms.l1 * np.sign(x) + terms.l2 * x
     unpenalised = not (terms.l1.any() or terms.l2.any())
     best, most = x, 0.0

@@ -25,8 +25,8 @@ def model_step(
     """Minimise the model whose B is the sum of `curvatures`."""
     keep = _moving(point, gradient, curvatures, penalty)
     if any(curvature.is_exact_at(keep) for curvature in curvatures):
-        matrix = np.zeros((len(keep), len(keep)))
-        for curvature in curvatures:
+        matrix = np.array(curvatures[0].matrix_at(keep))
+        for curvature in curvatures[1:]:
             matrix += curvature.matrix_at(keep)
         solve = partial(_dense_step, matrix=matrix)
     else:
@@ -67,7 +67,7 @@ def _dense_step(point: Vector, gradient: Vector, matrix: Matrix, penalty: Penalt
     """An exact Hessian deserves a close solution, however badly it is conditioned."""
     # Duplicated columns make a Hessian singular, and a saturated loss makes it vanish.
     damping = 1e-10 * np.abs(np.diag(matrix)) + 1e-12
-    matrix[np.diag_indices_from(matrix)] += damping
+    matrix.flat[:: len(matrix) + 1] += damping
     step = len(point) / float(np.trace(matrix))
     if isinstance(penalty, ElasticNet):
         return face_newton(point, gradient, matrix, damping, penalty, step)

@@ -84,7 +84,7 @@ class QuasiNewton(Method):
     def with_hessian(self, request: Request, curvature: Curvature) -> Request:
         """The request, asking for the exact Hessian too if that pays, to form and to send."""
         cost = None if self.lacks_hessians else self._hessian_cost
-        if cost is None or not curvature.wants_hessian(cost):
+        if cost is None or not curvature.wants_hessian(cost, self._links.busy_share()):
             return request
         order = len(request.point if self._block is None else self._block)
         if not self._is_worth_sending(order, request.shard):

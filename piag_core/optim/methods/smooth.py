@@ -4,39 +4,41 @@ The objective is then smooth, so a step needs no inner iterations, and can be pr
 """
 
 import math
-from dataclasses import replace
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from piag_core.arrays import Vector
-from piag_core.limits import MAX_HESSIAN_ORDER, MAX_PRODUCT_NUMBERS
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.curvature.inverse import InverseBfgs
-from piag_core.optim.curvature.sketch import Sketch, random_directions
-from piag_core.optim.exchange import Report, Request, Steps
+from piag_core.optim.exchange import Steps
 from piag_core.optim.methods.base import Method, await_all
+from piag_core.optim.methods.preconditioning import Preconditioning, may_buy, tempered_diagonal
 from piag_core.optim.methods.quasi_newton import QuasiNewton
 from piag_core.optim.options import SolverOptions
 from piag_core.optim.outcome import Status
 from piag_core.optim.penalties.elastic_net import ElasticNet
 from piag_core.optim.problem import Problem
 from piag_core.optim.progress import Progress
-from piag_core.optim.queries import Products
 
-_FIRST_RANK = 64
-_USEFUL_SHARE = 0.5
-"""Of the trace. A sketch that finds less has met a flat spectrum, and so would a larger one."""
-_DIRECTIONS_A_GRADIENT = 4
-"""Products share one read of the rows."""
-_NUMBERS_A_BLOCK = 7e7
-"""The master's work on a sketch goes as dimension · rank². This much is a `hessian_cost`."""
 _ASYNCHRONOUS_PASSES = 300
 """A fit that needs more is badly conditioned, and gains more by a sketch than by never waiting."""
+_NEARLY_QUADRATIC = 0.01
+"""Of a move's curvature: how far the objective's change may be from a parabola's."""
+_LONGEST_GUESS = 2.0
+"""In moves. Any further, and each guess would magnify the error of the one before."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Footing:
+    """Where a step starts: an audited point, or a guess at a better one nearby."""
+
+    point: Vector
+    objective: float
+    slope: Vector
 
 
 class SmoothLbfgs(QuasiNewton):
-    """A sketch is bought as a Hessian is: once as many gradients have been spent as it costs."""
+    """A step starts from the guessed minimum of the last line, as if that had been searched."""
 
     name = "lbfgs"
 
@@ -46,10 +48,9 @@ class SmoothLbfgs(QuasiNewton):
         """`opening` is an asynchronous method that has the first try, and lends its name."""
         super().__init__(options, progress)
         self._opening, self.name = opening, (opening or self).name
-        self._inverse = InverseBfgs()
-        self._rank: int | None = _FIRST_RANK
-        """Of the next sketch."""
-        self._sketched_at = progress.passes
+        self._inverse: InverseBfgs | None = None
+        self._preconditioning = Preconditioning(self)
+        self._guess: _Footing | None = None
 
     @staticmethod
     def suits(problem: Problem) -> bool:
@@ -63,19 +64,19 @@ class SmoothLbfgs(QuasiNewton):
     ) -> Steps[Status]:
         if (opening := self._opening) is not None:
             until = self.progress.passes + _ASYNCHRONOUS_PASSES
-            if _may_sketch(problem):
+            if may_buy(problem):
                 auditor.pause_when = lambda _: self.progress.passes >= until
             status = yield from opening.minimise(problem, auditor, last_step, known)
             if not auditor.resume() or (known := auditor.best) is None:
                 return status
             problem, self._opening = replace(problem, start=known.point), None
-        current = yield from self.begin(problem, auditor, known)
+        current, self._guess = (yield from self.begin(problem, auditor, known)), None
         while True:
             yield from self.probe(auditor)
             if auditor.verdict or self.progress.steps >= last_step:
                 return auditor.verdict or "max_steps"
-            if self._rank and self._has_earned_sketch(problem, self._rank):
-                yield from self._sketch(problem, current.point, self._rank)
+            if better := (yield from self._preconditioning.renew(problem, auditor, current)):
+                self._inverse = InverseBfgs(better)
             following = yield from self.descend(problem, auditor, current)
             if following is None:
                 return auditor.give_up()
@@ -84,56 +85,44 @@ class SmoothLbfgs(QuasiNewton):
     def evaluate(self, auditor: Auditor, audit: OpenAudit) -> Steps[Audit]:
         return auditor.close((yield from await_all(audit)))
 
-    def stiffen(self, problem: Problem, value: float, slope: float) -> None:
-        if 0 < value < math.inf:
-            self._inverse.forget(1 / max(slope * slope / (2 * value), 1.0))
-
     def descend(self, problem: Problem, auditor: Auditor, origin: Audit) -> Steps[Audit | None]:
         ridge = problem.penalty.split_ridge()[1]
-        slope = origin.gradient + ridge * origin.point
+        here = _footing(origin, ridge)
         for _ in range(2):
-            move = -self._inverse.times(slope)
-            if 0 < (promised := -float(slope @ move) / 2) < math.inf:
-                target = origin.point + move
+            inverse = self._inverse = self._inverse or _first_inverse(here, ridge)
+            footing, self._guess = self._guess or here, None
+            target = footing.point - inverse.times(footing.slope)
+            if footing is not here and not here.slope @ (here.point - target) > 0:
+                footing, target = here, here.point - inverse.times(here.slope)
+            if 0 < (promised := float(here.slope @ (here.point - target)) / 2) < math.inf:
                 self.progress.stepped(target, dict.fromkeys(range(problem.n_shards), 0), 0)
                 if found := (yield from self._search(auditor, origin, target, promised)):
-                    move = found.point - origin.point
-                    self._inverse.learn(move, found.gradient - origin.gradient + ridge * move)
+                    start = footing if found.point is target else here
+                    self._guess = _learn(inverse, start, _footing(found, ridge))
                     return found
-            self._inverse = InverseBfgs()
+            self._inverse = None
         return None
 
-    def _has_earned_sketch(self, problem: Problem, rank: int) -> bool:
-        numbers = rank * len(problem.start)
-        if self.lacks_hessians or not _may_sketch(problem) or numbers > MAX_PRODUCT_NUMBERS:
-            return False
-        spent = self.progress.passes - self._sketched_at
-        factorising = (problem.hessian_cost or 0.0) * numbers * rank / _NUMBERS_A_BLOCK
-        if spent < rank / _DIRECTIONS_A_GRADIENT + factorising:
-            return False
-        # The directions go out, and their products come back.
-        return spent >= problem.links.quote(math.isqrt(4 * numbers))
 
-    def _sketch(self, problem: Problem, point: Vector, rank: int) -> Steps[None]:
-        directions = random_directions(rank, len(point))
-        products, query = np.zeros_like(directions), Products(directions)
-
-        def add(request: Request, report: Report) -> None:
-            self.lacks_hessians |= report.falls_short_of(request)
-            np.add(products, math.nan if report.products is None else report.products, products)
-
-        audit = OpenAudit(point, self.progress.steps, problem.n_shards)
-        yield from await_all(audit, lambda plain: replace(plain, query=query), add)
-        self._rank, self._sketched_at = None, self.progress.passes
-        if not (np.isfinite(np.linalg.norm(products)) and products.any()):
-            return
-        sketch = Sketch(directions, products, np.asarray(problem.penalty.split_ridge()[1]))
-        if sketch.share >= _USEFUL_SHARE:
-            self._inverse = InverseBfgs()
-            self._inverse.precondition = sketch
-            # Even a whole one goes out of date, unless the loss is quadratic.
-            self._rank = rank if sketch.is_whole else min(2 * rank, MAX_HESSIAN_ORDER)
+def _footing(audit: Audit, ridge: float | Vector) -> _Footing:
+    return _Footing(audit.point, audit.objective, audit.gradient + ridge * audit.point)
 
 
-def _may_sketch(problem: Problem) -> bool:
-    return problem.hessian_cost is not None and problem.forms_products
+def _first_inverse(at: _Footing, ridge: float | Vector) -> InverseBfgs:
+    """Its first step promises to go no lower than zero."""
+    precondition = tempered_diagonal(ridge)
+    fall = float(at.slope @ precondition(at.slope)) / 2
+    return InverseBfgs(precondition, at.objective / fall if 0 < at.objective < fall else 1.0)
+
+
+def _learn(inverse: InverseBfgs, start: _Footing, end: _Footing) -> _Footing | None:
+    """Teach it the move, and guess at the minimum of that line if a parabola fits."""
+    move, change = end.point - start.point, end.slope - start.slope
+    inverse.learn(move, change)
+    slope, bend = float(start.slope @ move), float(change @ move)
+    misfit = end.objective - start.objective - slope - bend / 2
+    if not (slope < 0 and abs(misfit) < _NEARLY_QUADRATIC * bend):
+        return None
+    length = min(-slope / bend, _LONGEST_GUESS)
+    objective = start.objective + length * (slope + length * bend / 2)
+    return _Footing(start.point + length * move, objective, start.slope + length * change)

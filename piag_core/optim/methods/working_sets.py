@@ -43,6 +43,7 @@ class WorkingSets(Method):
         super().__init__(method.options, method.progress)
         self.name = method.name
         self._subspace: Subspace | None = None
+        self._gaps: list[float] = []
 
     @staticmethod
     def suits(problem: Problem) -> bool:
@@ -79,10 +80,10 @@ class WorkingSets(Method):
                 current = auditor.best
                 continue
             is_whole = _covers(columns, pulls)
-            point = yield from self._within(problem, columns, current, auditor, last_step, is_whole)
-            if point is None:
+            found = yield from self._within(problem, columns, current, auditor, last_step, is_whole)
+            if found is None:
                 return None
-            current = yield from _audit(auditor, point)
+            current = found
             while not auditor.verdict and (probe := auditor.open_probe()):
                 auditor.close((yield from await_all(probe)))
         return auditor.verdict or ("max_steps" if auditor.best else None)
@@ -128,26 +129,29 @@ class WorkingSets(Method):
         auditor: Auditor,
         last_step: int,
         is_whole: bool,
-    ) -> Steps[Vector | None]:
-        """A better point on these columns, if one is found."""
+    ) -> Steps[Audit | None]:
+        """The audit of a better point on these columns, if one is found."""
         is_new = self._subspace is None or self._subspace.columns is not columns
         subspace = Subspace(problem, columns) if is_new else self._subspace
         assert subspace is not None
         self._move(problem, subspace)
         narrow = _narrowed(problem, subspace, current.point)
-        gauge = Gauge(narrow, auditor.tol, self.progress, 0 if is_whole else _ROUGHLY)
+        gauge = Gauge(narrow, auditor.tol, self.progress, 0 if is_whole else _ROUGHLY, self._gaps)
         start = Audit.of(narrow, narrow.start, current.loss, current.gradient[subspace.coordinates])
         self.progress.widen = subspace.widened
         try:
             # A method that has moved needs the shards' own gradients, or their Hessians.
             known = None if is_new else start
-            yield from subspace.on_columns(self._run(narrow, gauge, last_step, known))
+            steps = self._run(narrow, gauge, last_step, known)
+            yield from subspace.on_columns(steps, gauge.expects_to_stop)
         finally:
             self.progress.widen = None
-        best = gauge.best
+        best, self._gaps = gauge.best, gauge.gaps
         if best is None or np.array_equal(best.point, start.point):
             return None
-        return subspace.widened(best.point)
+        if done := subspace.audit_of(best.point):
+            return auditor.close(done)
+        return (yield from _audit(auditor, subspace.widened(best.point)))
 
     def _run(
         self, problem: Problem, auditor: Auditor, last_step: int, known: Audit | None
@@ -196,7 +200,9 @@ def _narrowed(problem: Problem, subspace: Subspace, point: Vector) -> Problem:
     assert isinstance(penalty, ElasticNet)
     cost, max_block = problem.hessian_cost, problem.max_block
     if cost is not None and len(at) <= MAX_HESSIAN_ORDER:
-        cost, max_block = 1 + len(at) / _ORDER_A_GRADIENT, None
+        # The shards have said what a block of `max_block` costs, which is less for short rows.
+        by_block = (cost - 1) * len(at) / (max_block or len(at))
+        cost, max_block = 1 + min(len(at) / _ORDER_A_GRADIENT, by_block), None
     return Problem(
         penalty.restricted(at),
         point[at],

@@ -10,6 +10,11 @@ from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.outline import Outline
 from piag_core.optim.roundoff import EPSILON
 
+_SAME_FOR_ANY_L1 = (
+    *("boxed", "_free", "_has_gap", "_linear", "_is_linear"),
+    *("_has_ridge", "_n_kinks", "_inverse_l2"),
+)
+
 
 @dataclass(frozen=True, eq=False)
 class ElasticNet(Penalty):
@@ -38,11 +43,13 @@ class ElasticNet(Penalty):
         return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
 
     def value(self, x: Vector) -> float:
-        return float(self.l1 @ np.abs(x) + 0.5 * ((self.l2 * x) @ x))
+        value = float(self.l1 @ np.abs(x)) if self._has_kinks else 0.0
+        return value + 0.5 * float((self.l2 * x) @ x) if self._has_ridge else value
 
     def prox(self, v: Vector, step: float | Vector) -> Vector:
-        x = soft_threshold(v, step * self.l1)
-        x /= 1 + step * self.l2
+        x = soft_threshold(v, step * self.l1) if self._has_kinks else v.copy()
+        if self._has_ridge:
+            x /= 1 + step * self.l2
         return self._clip(x)
 
     def conjugate(self, v: Vector) -> tuple[float, float] | None:
@@ -50,7 +57,8 @@ class ElasticNet(Penalty):
             return None
         theta, linear = 1.0, self._linear
         if len(linear) and not self.boxed:
-            steepest = float(np.max(np.abs(v) * self._inverse_l1))
+            pulls = v * self._inverse_l1
+            steepest = max(float(pulls.max()), -float(pulls.min()))
             # The product is rounded, and must not leave a slope beyond its l1 weight.
             theta = 1.0 if steepest < 1 else (1 - 4 * EPSILON) / steepest
             if not self._has_ridge:
@@ -63,7 +71,7 @@ class ElasticNet(Penalty):
             steep = unbounded & (np.abs(slope) > self.l1[linear])
             theta = float(np.min(self.l1[linear][steep] / np.abs(slope[steep]), initial=1.0))
             v = theta * v
-        excess = soft_threshold(v, self.l1)
+        excess = soft_threshold(v, self.l1) if self._has_kinks else v
         maximiser = excess * self._inverse_l2
         if not self.boxed:
             return theta, 0.5 * float(excess @ maximiser)
@@ -73,19 +81,26 @@ class ElasticNet(Penalty):
         return theta, float(v @ maximiser) - self.value(maximiser)
 
     def free(self) -> Indices:
-        return np.flatnonzero(self._is_free)
+        return self._free
 
     def outline(self) -> Outline:
         return Outline(self)
 
     def split_ridge(self) -> tuple["ElasticNet", Vector]:
-        return replace(self, l2=np.zeros_like(self.l2)), self.l2
+        return self._without_ridge, self.l2
 
     def rescaled(self, scale: Vector) -> "ElasticNet":
         """The same function, of the variables u = scale·x."""
         return ElasticNet(
             self.l1 / scale, self.l2 / scale**2, self.lower * scale, self.upper * scale
         )
+
+    def with_l1_times(self, factor: float) -> "ElasticNet":
+        """For a factor above zero. Along a path, what does not depend on it is worked out once."""
+        other = replace(self, l1=factor * self.l1)
+        if np.count_nonzero(other.l1 > 0) == self._n_kinks:
+            vars(other).update({name: getattr(self, name) for name in _SAME_FOR_ANY_L1})
+        return other
 
     def restricted(self, keep: Indices) -> "ElasticNet":
         """The terms of some coordinates only."""
@@ -104,23 +119,43 @@ class ElasticNet(Penalty):
         return self._unpenalised & np.isinf(self.lower) & np.isinf(self.upper)
 
     @cached_property
+    def _free(self) -> Indices:
+        return np.flatnonzero(self._is_free)
+
+    @cached_property
     def _has_gap(self) -> bool:
         # On a half-line with no penalty, one slope of the wrong sign makes θ zero.
         return not (self._unpenalised & (np.isinf(self.lower) != np.isinf(self.upper))).any()
 
     @cached_property
     def _linear(self) -> Indices:
-        return np.flatnonzero((self.l2 == 0) & ~self._is_free)
+        return np.flatnonzero(self._is_linear)
 
     @cached_property
     def _has_ridge(self) -> bool:
         return bool(self.l2.any())
 
     @cached_property
+    def _n_kinks(self) -> int:
+        return int(np.count_nonzero(self.l1 > 0))
+
+    @property
+    def _has_kinks(self) -> bool:
+        return self._n_kinks > 0
+
+    @cached_property
+    def _without_ridge(self) -> "ElasticNet":
+        return replace(self, l2=np.zeros_like(self.l2))
+
+    @cached_property
+    def _is_linear(self) -> Mask:
+        mask: Mask = (self.l2 == 0) & ~self._is_free
+        return mask
+
+    @cached_property
     def _inverse_l1(self) -> Vector:
         """Where that is the only term; else zero."""
-        inverse = np.zeros_like(self.l1)
-        inverse[self._linear] = 1 / self.l1[self._linear]
+        inverse: Vector = np.divide(1, self.l1, out=np.zeros_like(self.l1), where=self._is_linear)
         return inverse
 
     @cached_property
