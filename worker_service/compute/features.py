@@ -48,7 +48,7 @@ class Features(Protocol):
         """
 
     def restricted(self, keep: Indices, most_bytes: int) -> "Features | None":
-        """A copy of the columns at these ascending positions, unless it would be larger."""
+        """The columns at these ascending positions. They are copied only if that takes no more."""
 
     def multiply(self, point: Matrix) -> tuple[Matrix, Vector]:
         """Each row's products with the point's outputs, and its sum of squares.

@@ -17,6 +17,8 @@ from worker_service.compute.sweep import Sweep, Terms
 _ENTRY_COST = 3.0
 _PAIR_COST = 2.5
 _COLUMNS_AT_ONCE = 2**13
+_CACHED_SLOTS = 2**16
+"""A point and a gradient this long fit in a core's own cache."""
 
 
 class SparseFeatures:
@@ -84,13 +86,13 @@ class SparseFeatures:
         kernels.add_half_gram(self._csr, positions, first, factors, constants, half, *scratch)
         return half + half.T
 
-    def restricted(self, keep: Indices, most_bytes: int) -> "SparseFeatures | None":
+    def restricted(self, keep: Indices, most_bytes: int) -> "SparseFeatures":
         csr, narrow = self._csr, np.uint16 if len(keep) < 2**16 else np.uint32
         renumbered = np.full(len(self._positions), len(keep), np.uint32)
         renumbered[self._slots[keep]] = np.arange(len(keep))
         count = int(self._counts[self._slots[keep]].sum())
         if count * (csr.values.itemsize + np.dtype(narrow).itemsize) > most_bytes:
-            return None
+            return _SomeColumns(self, keep)
         # The kernel writes each entry before it knows whether to keep it, so there is one to spare.
         indptr = np.zeros(self.n_rows + 1, np.uint64)
         indices: kernels.Unsigned = np.empty(count + 1, narrow)
@@ -146,9 +148,45 @@ class SparseFeatures:
         return csr_array(arrays, shape=(len(indptr) - 1, len(self.columns)))
 
 
-def _sweep(csr: kernels.Csr, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix) -> None:
+class _SomeColumns(SparseFeatures):
+    """For sweeps and Gram matrices of a working set whose copy would be too large.
+
+    The commonest columns have the first slots, and a sparse model's are among them. So the point
+    and the gradient can end after the set's last slot, and stay in the cache.
+    """
+
+    def __init__(self, whole: SparseFeatures, keep: Indices) -> None:
+        vars(self).update(vars(whole))
+        self.columns, self._slots = whole.columns[keep], whole._slots[keep]
+        self._whole, self._keep = whole, keep
+
+    def sweep(self, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix) -> None:
+        n_outputs = point.shape[1]
+        length, last = len(self._positions), None
+        if n_outputs == 1 and length > _CACHED_SLOTS:
+            length = int(self._slots.max()) + 2
+            last = np.uint64(length - 1)
+        padding = 0 if n_outputs == 1 else -n_outputs % LANES
+        by_slot, sums = np.zeros((2, length, n_outputs + padding))
+        by_slot[self._slots, :n_outputs] = point
+        _sweep(self._csr, terms, sweep, by_slot, sums, last)
+        gradient[:] = sums[self._slots, :n_outputs]
+
+    def gram(self, first: int, factors: Vector, constants: Vector, keep: Indices | None) -> Matrix:
+        keep = self._keep if keep is None else self._keep[keep]
+        return self._whole.gram(first, factors, constants, keep)
+
+
+def _sweep(
+    csr: kernels.Csr,
+    terms: Terms,
+    sweep: Sweep,
+    point: Matrix,
+    gradient: Matrix,
+    last: kernels.Limit = None,
+) -> None:
     flat = read_only(point.ravel()), gradient.ravel()
     if point.shape[1] == 1:
-        kernels.sweep_one_output(csr, terms, sweep, *flat)
+        kernels.sweep_one_output(csr, terms, sweep, *flat, last)
     else:
         kernels.sweep_many_outputs(csr, terms, sweep, *flat, np.empty(point.shape[1]))

@@ -15,6 +15,7 @@ from worker_service.compute.sweep import Sweep, Terms, differentiate
 
 Unsigned = NDArray[np.unsignedinteger[Any]]
 Floats = NDArray[np.floating[Any]]
+Limit = np.uint64 | None
 
 BLOCK_ENTRIES = 2**12
 
@@ -33,47 +34,63 @@ class Csr(NamedTuple):
 
 
 @kernel
-def sweep_one_output(csr: Csr, terms: Terms, sweep: Sweep, point: Vector, gradient: Vector) -> None:
-    """Add the rows' terms to `gradient`."""
+def sweep_one_output(
+    csr: Csr, terms: Terms, sweep: Sweep, point: Vector, gradient: Vector, last: Limit = None
+) -> None:
+    """Add the rows' terms to `gradient`. Any index past `last` counts as that."""
     scores = sweep.scores[0]
     for start in range(sweep.first, sweep.last, sweep.block_rows):
         stop = min(start + sweep.block_rows, sweep.last)
         block = Csr(csr.indptr[start:], csr.indices, csr.values)
         weights = terms.weights[start:stop]
         for row in range(len(weights)):
-            scores[row] = _dot(block, row, point) if weights[row] > 0 else 0.0
+            scores[row] = _dot(block, row, point, last) if weights[row] > 0 else 0.0
         differentiate(terms, sweep, start, stop)
         for row in range(len(weights)):
             if scores[row] != 0:
-                _add_row(block, row, scores[row], gradient)
+                _add_row(block, row, scores[row], gradient, last)
 
 
 @inlined
-def _dot(csr: Csr, row: int, point: Vector) -> float:
+def _index(at: Unsigned, entry: np.uint64, last: Limit) -> Any:
+    """The test is a fifth of a sweep's time, and is compiled only where there is a limit."""
+    if last is None:
+        return at[entry]
+    return min(at[entry], last)
+
+
+@inlined
+def _four(at: Unsigned, entry: np.uint64, last: Limit) -> tuple[Any, Any, Any, Any]:
+    i, j = _index(at, entry, last), _index(at, entry + _ONE, last)
+    return i, j, _index(at, entry + _TWO, last), _index(at, entry + _THREE, last)
+
+
+@inlined
+def _dot(csr: Csr, row: int, point: Vector, last: Limit) -> float:
     at, values = csr.indices, csr.values
     entry, end = csr.indptr[row], csr.indptr[row + 1]
     sums = splat(0.0)
     while entry + _FOUR <= end:
-        i, j, k, m = at[entry], at[entry + _ONE], at[entry + _TWO], at[entry + _THREE]
+        i, j, k, m = _four(at, entry, last)
         sums = fma(load(values, entry), join(point[i], point[j], point[k], point[m]), sums)
         entry += _FOUR
     rest = 0.0
     while entry < end:
-        rest += values[entry] * point[at[entry]]
+        rest += values[entry] * point[_index(at, entry, last)]
         entry += _ONE
     product: float = total(sums) + rest
     return product
 
 
 @inlined
-def _add_row(csr: Csr, row: int, factor: float, gradient: Vector) -> None:
+def _add_row(csr: Csr, row: int, factor: float, gradient: Vector, last: Limit) -> None:
     """A row has no index twice, so four loads may come before their stores."""
     at, values = csr.indices, csr.values
     entry, end = csr.indptr[row], csr.indptr[row + 1]
     while entry + _FOUR <= end:
         # This row is in the cache, which leaves the memory free to fetch the next block.
         prefetch(values, entry + _NEXT_BLOCK)
-        i, j, k, m = at[entry], at[entry + _ONE], at[entry + _TWO], at[entry + _THREE]
+        i, j, k, m = _four(at, entry, last)
         gradient[i], gradient[j], gradient[k], gradient[m] = (
             gradient[i] + factor * values[entry],
             gradient[j] + factor * values[entry + _ONE],
@@ -82,7 +99,7 @@ def _add_row(csr: Csr, row: int, factor: float, gradient: Vector) -> None:
         )
         entry += _FOUR
     while entry < end:
-        gradient[at[entry]] += factor * values[entry]
+        gradient[_index(at, entry, last)] += factor * values[entry]
         entry += _ONE
 
 

@@ -17,7 +17,9 @@ from piag_core.optim.queries import Hessian
 from piag_core.shard import Plan
 from worker_service.compute.layout import ArrangedRows
 from worker_service.compute.losses import BLOCK_LOSSES, compiled_loss
+from worker_service.compute.objective import Objective
 from worker_service.compute.prepared import PreparedRows
+from worker_service.compute.terms import build_terms
 
 
 def warm_up() -> None:
@@ -57,6 +59,9 @@ def _exercise(features: SparseRows | NDArray[Any]) -> None:
         for order in (1, min(len(point), 200)):
             rows.evaluate(Request(0, 0, point, query=Hessian(np.arange(order))))
         rows.evaluate(Request(0, 0, point[: plan.dimension(1)], columns=np.arange(1)))
+        if uncopied := arranged.features.restricted(np.arange(1), most_bytes=0):
+            terms = build_terms(arranged, uncopied, plan)
+            Objective(uncopied, plan, 1).evaluate(terms, point[: plan.dimension(1)], None)
 
 
 if __name__ == "__main__":

@@ -37,6 +37,8 @@ class Gauge(Auditor):
 
     def expects_to_stop(self) -> bool:
         """Whether the next audit is likely to be the last, if it gains what one like it did."""
+        if self._progress.passes + 1 >= self._due_at:
+            return True
         count = len(self.gaps)
         like = self._earlier_gaps[count - 1 : count + 1] if count == 1 else self.gaps[-2:]
         if len(like) < 2 or not like[0] < math.inf:

@@ -42,6 +42,10 @@ class Curvature:
         self._credit = _CHEAP_HESSIAN
         """The dearest first Hessian that is bought at once."""
 
+    @property
+    def has_gradient(self) -> bool:
+        return self._last is not None
+
     def moved(self, sources: Indices) -> "Curvature":
         """In other coordinates: each is the old one that `sources` names, or new if −1."""
         moved = Curvature(len(sources), self._typical, self._caution)

@@ -20,12 +20,16 @@ class Lbfgs(QuasiNewton):
     """Every point is audited, and every step waits for the slowest shard."""
 
     name = "lbfgs"
+    needs_each_shard = False
 
     def minimise(
         self, problem: Problem, auditor: Auditor, last_step: int, known: Audit | None
     ) -> Steps[Status]:
         if not self.curvatures:
             self.curvatures = (Curvature(len(problem.start), 1.0, caution=0.6),)
+        (curvature,) = self.curvatures
+        if known is not None and not curvature.has_gradient:
+            known = self._first_lesson(problem, known)
         current = yield from self.begin(problem, auditor, known)
         while True:
             yield from self.probe(auditor)
@@ -35,6 +39,16 @@ class Lbfgs(QuasiNewton):
             if following is None:
                 return auditor.give_up()
             current = following
+
+    def _first_lesson(self, problem: Problem, known: Audit) -> Audit | None:
+        """Learn from an audit that was made for another, unless a Hessian is worth a new one."""
+        (curvature,) = self.curvatures
+        start = Request(0, self.progress.steps, self.prepare(problem))
+        if known.point is not problem.start or self.with_hessian(start, curvature).hessian:
+            return None
+        curvature.learn(known.point, known.gradient)
+        self.stiffen(problem, known.objective, known.residual)
+        return known
 
     def evaluate(self, auditor: Auditor, audit: OpenAudit) -> Steps[Audit]:
         (curvature,) = self.curvatures

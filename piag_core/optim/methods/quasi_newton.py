@@ -32,6 +32,8 @@ class QuasiNewton(Method):
 
     curvatures: tuple[Curvature, ...] = ()
     """Their sum is the model's matrix."""
+    needs_each_shard = True
+    """Whether it can start only from the shards' own gradients, and not from their sum."""
     _hessian_cost: float | None = None
     _block: Indices | None = None
     _links: Links = FREE_LINKS

@@ -26,6 +26,8 @@ _NARROW_SHARE, _WIDE_SHARE = 0.25, 0.5
 """Of the columns: a working set begins to pay below the first, and is given up above the second."""
 _NEAR = 0.8
 """A column whose slope is this share of its l1 weight may well move, now or a few fits later."""
+_FAIRLY_NEAR = 0.5
+"""For a set too large for a Hessian, where spare columns cost less than one that is missed."""
 _GROWTH, _LEAST_ADDED = 2, 100
 """If more columns want to move than can, a set only doubles its support. One that is this much
 larger than it need be is chosen anew."""
@@ -92,6 +94,8 @@ class WorkingSets(Method):
         """The working set, or None for all columns."""
         support, needed = int(np.isinf(pulls).sum()), int((pulls > 1).sum())
         size = int((pulls >= _NEAR).sum())
+        if size * problem.column_width > MAX_HESSIAN_ORDER:
+            size = max(size, int(min((pulls >= _FAIRLY_NEAR).sum(), _NARROW_SHARE * len(pulls))))
         if size > problem.max_support:
             size = min(size, _GROWTH * support + _LEAST_ADDED)
         if (held := self._subspace) is None:
@@ -140,8 +144,7 @@ class WorkingSets(Method):
         start = Audit.of(narrow, narrow.start, current.loss, current.gradient[subspace.coordinates])
         self.progress.widen = subspace.widened
         try:
-            # A method that has moved needs the shards' own gradients, or their Hessians.
-            known = None if is_new else start
+            known = None if is_new and self._method.needs_each_shard else start
             steps = self._run(narrow, gauge, last_step, known)
             yield from subspace.on_columns(steps, gauge.expects_to_stop)
         finally:

@@ -166,5 +166,5 @@ class ElasticNet(Penalty):
 
 def soft_threshold(v: Vector, threshold: float | Vector) -> Vector:
     """Move each entry towards zero by its threshold, and no further."""
-    shrunk: Vector = v - np.minimum(np.maximum(v, -threshold), threshold)
-    return shrunk
+    taken: Vector = np.maximum(v, -threshold, dtype=np.float64)
+    return np.subtract(v, np.minimum(taken, threshold, out=taken), out=taken)

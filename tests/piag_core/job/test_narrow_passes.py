@@ -103,6 +103,14 @@ def test_a_cross_validated_path_reads_all_columns_about_once_a_fit(passes, monke
         assert point.held_out_losses == pytest.approx(plain.held_out_losses, rel=1e-3)
 
 
+def test_most_fits_of_a_lasso_path_take_a_single_pass():
+    x, y = wide("squared")
+    options = {"method": "lbfgs", "hessians": True, "path": 40, "path_ratio": 0.3}
+    path = fit(x, y, loss="squared", **options).path
+    assert {point.outcome.status for point in path} == {"converged"}
+    assert np.median([point.outcome.passes for point in path]) == 1
+
+
 @pytest.mark.parametrize("copied", [True, False])
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("loss", ["logistic", "multinomial"])
@@ -110,6 +118,7 @@ def test_a_narrow_answer_is_that_part_of_the_whole(loss, layout, copied, monkeyp
     if not copied:
         monkeypatch.setattr(narrow, "_SHARE_COPIED", 0)
         monkeypatch.setattr(narrow, "_BYTES_COPIED", 0)
+        monkeypatch.setattr("worker_service.compute.sparse._CACHED_SLOTS", 0)
     problem = random_problem(loss, plain=False)
     plan, (shard, profile) = problem.plan, problem.prepare(layout)
     outputs, count = plan.schema.n_outputs, len(profile.columns)
