@@ -34,6 +34,8 @@ class QuasiNewton(Method):
     """Their sum is the model's matrix."""
     needs_each_shard = True
     """Whether it can start only from the shards' own gradients, and not from their sum."""
+    has_latecomers = False
+    """Whether it has made its first step without some of the shards."""
     _hessian_cost: float | None = None
     _block: Indices | None = None
     _links: Links = FREE_LINKS

@@ -90,6 +90,7 @@ class Secant(QuasiNewton):
         ):
             reports += yield []
         if slow := first.awaited - {report.shard for report in reports}:
+            self.has_latecomers = True
             relay = Relay(self, self._store, problem, auditor, last_step, slow)
             left = yield from relay.run(first, sent, reports)
             if left and auditor.best and not auditor.verdict:
@@ -118,7 +119,7 @@ class Secant(QuasiNewton):
                 first.add(report)
             requests = []
         self.stiffen(problem, first.loss, float(np.linalg.norm(first.gradient)))
-        auditor.partial_first_loss = first.loss
+        auditor.partial_first_loss, self.has_latecomers = first.loss, bool(sent)
         if not sent:
             auditor.close(first)
         if not auditor.verdict:

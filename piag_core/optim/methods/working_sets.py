@@ -70,6 +70,11 @@ class WorkingSets(Method):
         """None if working sets get no further."""
         if known is not None and known.point is problem.start:
             current = auditor.record(known.point, known.loss, known.gradient)
+        elif self._method.needs_each_shard:
+            status = yield from self._until_sparse(problem, auditor, last_step, None)
+            if status is not None or auditor.best is None:
+                return status
+            current = auditor.best
         else:
             current = yield from _audit(auditor, problem.feasible(problem.start))
         while not auditor.verdict and auditor.best and self.progress.steps < last_step:
@@ -109,13 +114,18 @@ class WorkingSets(Method):
         return np.sort(np.argpartition(-pulls, size)[:size])
 
     def _until_sparse(
-        self, problem: Problem, auditor: Auditor, last_step: int, current: Audit
+        self, problem: Problem, auditor: Auditor, last_step: int, current: Audit | None
     ) -> Steps[Status | None]:
-        """Step on all columns. None means that few are left which matter."""
+        """Step on all columns. None means that few are left which matter.
+
+        Each change of set waits twice for every shard, so with latecomers there is none.
+        """
         auditor.pause_when = lambda best: (
-            best is not current and self._choose(problem, _pulls(problem, best)) is not None
+            best is not current
+            and not self._method.has_latecomers
+            and self._choose(problem, _pulls(problem, best)) is not None
         )
-        from_here = replace(problem, start=current.point)
+        from_here = problem if current is None else replace(problem, start=current.point)
         status = yield from self._on_all(from_here, auditor, last_step, current)
         return None if auditor.resume() else status
 
