@@ -80,7 +80,7 @@ def _reordered(case: dict, folder: Path, by_label: bool) -> dict:
     """A worker reads one stretch of the file, and several of the files come sorted in some way."""
     path = folder / case["path"].name
     if not path.exists():
-        rows = case["path"].read_bytes().splitlines()
+        rows = [row for row in case["path"].read_bytes().splitlines() if row.strip()]
         random.Random(0).shuffle(rows)
         if by_label:
             rows.sort(key=lambda row: float(row.split(maxsplit=1)[0]))

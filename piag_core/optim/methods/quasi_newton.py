@@ -35,7 +35,7 @@ class QuasiNewton(Method):
     needs_each_shard = True
     """Whether it can start only from the shards' own gradients, and not from their sum."""
     has_latecomers = False
-    """Whether it has made its first step without some of the shards."""
+    """Whether some shard has been late for the first step, or one is likely to be for others."""
     _hessian_cost: float | None = None
     _block: Indices | None = None
     _links: Links = FREE_LINKS

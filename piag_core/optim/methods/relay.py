@@ -64,6 +64,8 @@ class Relay:
         self._delays: dict[int, int] = {}
         self._anchor_step = self._progress.steps
         self._compute_ratio, self._retries = 1.0, 0
+        self.is_behind = True
+        """Whether the slow shards were still slow in the last round."""
 
     def run(
         self, audit: OpenAudit, requests: Iterable[Request], reports: Iterable[Report]
@@ -85,10 +87,10 @@ class Relay:
         audit, early = first, (yield from self._gather([], self._fast))
         laps = Laps(self._method, self._problem, self._model, self._tilt, Sum.of(early))
         while True:
-            is_slow = yield from self._work_meanwhile(laps, Sum.of(early))
+            self.is_behind = yield from self._work_meanwhile(laps, Sum.of(early))
             late = yield from self._gather([], self._slow)
             before, result = self._auditor.best, self._close(audit, laps, early, late)
-            if result is None or not is_slow:
+            if result is None or not self.is_behind:
                 return
             yield from self._method.probe(self._auditor)
             if self._auditor.verdict:

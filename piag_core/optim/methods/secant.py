@@ -31,6 +31,8 @@ from piag_core.optim.problem import Problem
 
 _MAX_SAFE_STEPS = 16
 _ONE_LATECOMER_IN = 5
+_STEADY_BUSY_SHARE = 0.5
+"""Round trips that are mostly computing vary little, unlike those that are mostly transit."""
 _LEAST_FAST_SHARE = 0.1
 """Of the rows. Fewer say too little about the rest to stand in for them."""
 
@@ -93,6 +95,7 @@ class Secant(QuasiNewton):
             self.has_latecomers = True
             relay = Relay(self, self._store, problem, auditor, last_step, slow)
             left = yield from relay.run(first, sent, reports)
+            self.has_latecomers = relay.is_behind
             if left and auditor.best and not auditor.verdict:
                 x = auditor.best.point
                 yield from self._run_ahead(problem, auditor, x, last_step, None, left)
@@ -119,7 +122,8 @@ class Secant(QuasiNewton):
                 first.add(report)
             requests = []
         self.stiffen(problem, first.loss, float(np.linalg.norm(first.gradient)))
-        auditor.partial_first_loss, self.has_latecomers = first.loss, bool(sent)
+        auditor.partial_first_loss = first.loss
+        self.has_latecomers = bool(sent) or problem.links.busy_share() < _STEADY_BUSY_SHARE
         if not sent:
             auditor.close(first)
         if not auditor.verdict:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from piag.simulator import FixedLatency
 from piag_core.optim.exchange import Request
 from piag_core.optim.queries import Hessian
 from piag_core.wire.protocol import ProtocolError
@@ -60,7 +61,7 @@ def as_the_first_release(monkeypatch):
         {"loss": "logistic", "method": "secant", "l2": 1e-2, "hessians": False},
         {"loss": "multinomial", "method": "lbfgs", "hessians": True},
         {"loss": "poisson", "method": "auto", "lower": {"0": 0.05}, "upper": 0.2, "split": 1},
-        {"loss": "huber", "method": "auto", "split": 6, "hessians": False},
+        {"loss": "huber", "method": "lbfgs", "split": 6, "hessians": False},
     ],
     ids=lambda options: f"{options['loss']}-{options['method']}",
 )
@@ -78,6 +79,13 @@ def test_a_fit_on_working_sets_is_the_fit_on_all_columns(options, passes, monkey
     assert (ours.outcome.status, ours.outcome.certificate.kind) == ("converged", "duality_gap")
     assert objective(ours, x, y) == pytest.approx(plain.objective, rel=1e-6)
     assert ours.outcome.certificate.lower_bound <= plain.objective
+
+
+def test_behind_a_slow_shard_secant_spends_none_of_its_replies_on_a_change_of_set(passes):
+    x, y = wide("logistic")
+    one_slow = FixedLatency({"s0": 1.0, "s1": 1.0, "s2": 1.0, "s3": 10.0})
+    outcome = fit(x, y, 4, delays=one_slow, l1=0.02, l2=1e-2, method="secant").outcome
+    assert (outcome.status, passes["narrow"]) == ("converged", 0)
 
 
 def test_a_column_that_matters_only_once_others_are_fitted_is_found():
