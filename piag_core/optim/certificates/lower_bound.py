@@ -70,6 +70,12 @@ class LowerBound:
         """With several free coordinates, this takes a linear programme."""
         self.value = max(self.value, self._cuts.bound(best.point[self.free], best.objective))
 
+    def tighten(self, best: Audit, thoroughly: bool) -> None:
+        """The first release's call: `mix_cuts` if that is cheap or `thoroughly`, and `check`."""
+        if self.uses_cuts and (thoroughly or len(self.free) <= 1):
+            self.mix_cuts(best)
+        self.check(best)
+
     def check(self, best: Audit) -> None:
         """Hold the bound against an objective that has been reached."""
         if self.value > best.objective + best.error + best.noise:

@@ -62,24 +62,23 @@ class BfgsFinish(Finish):
         yield from self.probe()
         assert auditor.best is not None
         gap = math.inf if auditor.verdict else self._gap(latest)
-        if gap <= auditor.tol and (yield from self._is_misled(auditor.best, latest)):
+        if gap <= auditor.tol and (yield from self._is_misled(auditor.best)):
             gap = math.inf
         return auditor.verdict or auditor.rule(auditor.best, gap)
 
-    def _is_misled(self, best: Audit, latest: Iterable[Audit]) -> Steps[bool]:
-        """Look along each coordinate whose slope has kept its sign, for a column with an outlier.
+    def _is_misled(self, best: Audit) -> Steps[bool]:
+        """Look along each coordinate that still has a slope, for a column with an outlier.
 
         While the outlier's loss dies away, its slope passes for scatter. The other rows are then so
         faint in that column that no curvature can be assumed for it.
         """
         if not self.problem.exponential:
             return False
-        slopes = np.array([least_subgradient(a, self.problem.penalty) for a in (best, *latest)])
-        stands_out = np.abs(slopes[0]) > self.roundoff.slope_error(best.loss)
-        for at in np.flatnonzero(stands_out & (slopes * slopes[0] > 0).all(axis=0)):
+        slopes = least_subgradient(best, self.problem.penalty)
+        for at in np.flatnonzero(np.abs(slopes) > self.roundoff.slope_error(best.loss)):
             for distance in _DISTANCES:
                 point = best.point.copy()
-                point[at] -= math.copysign(distance, slopes[0, at])
+                point[at] -= math.copysign(distance, slopes[at])
                 far = yield from look_at(self.problem, self.progress, self.problem.feasible(point))
                 change = abs(far.objective - best.objective)
                 if change > _LEVEL * best.objective + far.error:
