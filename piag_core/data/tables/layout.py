@@ -1,98 +1,17 @@
 """Which of a table's columns are the label, the weight, the offset and the features."""
 
-import difflib
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 from piag_core.data.files import TableFile
 from piag_core.data.options import ReadOptions
 from piag_core.data.schema import Schema
-from piag_core.data.spelling import name_key, quote, quote_some
-from piag_core.data.tables.column import Column, Kind
+from piag_core.data.spelling import quote
+from piag_core.data.tables.formula_layout import computed_for_prediction, with_formula
+from piag_core.data.tables.roles import ColumnNames, is_position
+from piag_core.data.tables.roles import Roles as Roles
 from piag_core.errors import InputError
 
 _NUMBERED = re.compile(r"column\d+")
-
-
-@dataclass(frozen=True)
-class Roles:
-    """Positions in one file, counted from 0."""
-
-    names: Sequence[str]
-    features: tuple[int, ...]
-    categorical: frozenset[int]
-    label: int | None
-    weight: int | None
-    offset: int | None
-
-    @property
-    def extras(self) -> dict[str, int]:
-        """The label, weight and offset that the file has."""
-        roles = {"label": self.label, "weight": self.weight, "offset": self.offset}
-        return {role: position for role, position in roles.items() if position is not None}
-
-    @property
-    def positions(self) -> list[int]:
-        return [*self.features, *self.extras.values()]
-
-    def feature_columns(self) -> list[Column]:
-        return [
-            Column(self.names[position], "text" if position in self.categorical else None)
-            for position in self.features
-        ]
-
-    def extra_columns(self) -> dict[str, Column]:
-        columns = {role: Column(self.names[at], "numeric") for role, at in self.extras.items()}
-        if self.label is not None:
-            kind: Kind | None = "text" if self.label in self.categorical else None
-            columns["label"] = Column(self.names[self.label], kind, name_level=str)
-        return columns
-
-
-class _Names:
-    """Finds a file's columns by name or by position."""
-
-    def __init__(self, file: TableFile, names: Sequence[str]) -> None:
-        self.file = file
-        self.names = names
-        self._positions: dict[str, list[int]] = {}
-        for position, name in enumerate(names):
-            if name:
-                self._positions.setdefault(name_key(name), []).append(position)
-
-    def named(self, name: str) -> int | None:
-        positions = self._positions.get(name_key(name), [])
-        if len(positions) > 1:
-            raise InputError(
-                f"{self.file.name}: columns {positions[0] + 1} and {positions[1] + 1} are both "
-                f"named {quote(name)}, letter case and spaces aside; rename one"
-            )
-        return positions[0] if positions else None
-
-    def find(self, reference: str) -> int | None:
-        position = self.named(reference)
-        if position is None and _is_position(reference) and int(reference) <= len(self.names):
-            return int(reference) - 1
-        return position
-
-    def require(self, reference: str, option: str) -> int:
-        position = self.find(reference)
-        if position is None:
-            raise self.lacks(reference, f"--{option} takes a name, or a position from 1")
-        return position
-
-    def optional(self, reference: str | None, option: str) -> int | None:
-        return None if reference is None else self.require(reference, option)
-
-    def lacks(self, name: str, advice: str) -> InputError:
-        near = difflib.get_close_matches(name, self.names, 1, 0.8) if self.file.header else []
-        guess = f" (did you mean {quote(near[0])}?)" if near else ""
-        held = f"are {quote_some(self.names)}" if self.file.header else "have no header"
-        return InputError(
-            f"{self.file.name}: there is no column {quote(name)}{guess}; "
-            f"its {len(self.names):,} columns {held}; {advice}"
-        )
 
 
 def numbered(count: int) -> list[str]:
@@ -102,7 +21,7 @@ def numbered(count: int) -> list[str]:
 
 def layout_for_fit(file: TableFile, options: ReadOptions) -> Roles:
     """The label is by default the last column that has no other use."""
-    columns = _Names(file, file.header or numbered(file.n_columns - file.last_is_blank))
+    columns = ColumnNames(file, file.header or numbered(file.n_columns - file.last_is_blank))
     ignored = {columns.require(reference, "ignore") for reference in options.ignore}
     label = columns.optional(options.label, "label")
     weight = columns.optional(options.weight, "weight")
@@ -114,6 +33,10 @@ def layout_for_fit(file: TableFile, options: ReadOptions) -> Roles:
                 f"{file.name}: the column {quote(columns.names[position])} is given to two of "
                 "--label, --weight, --offset and --ignore"
             )
+    categorical = {columns.require(reference, "categorical") for reference in options.categorical}
+    if options.formula:
+        given = Roles(columns.names, (), frozenset(categorical), label, weight, offset)
+        return with_formula(given, columns, options.formula, options)
     features = [at for at, name in enumerate(columns.names) if name and at not in taken]
     if label is None and features:
         label = features.pop()
@@ -121,7 +44,6 @@ def layout_for_fit(file: TableFile, options: ReadOptions) -> Roles:
         raise InputError(f"{file.name}: no column is left to be the label; name it with --label")
     for position in features:
         columns.named(columns.names[position])
-    categorical = {columns.require(reference, "categorical") for reference in options.categorical}
     return Roles(columns.names, tuple(features), frozenset(categorical), label, weight, offset)
 
 
@@ -129,27 +51,31 @@ def layout_for_prediction(file: TableFile, schema: Schema, options: ReadOptions)
     """The features in the model's order. The label and the weight may be absent."""
     header = file.header or ()
     by_name = has_names(schema) or any(coding.name in header for coding in schema.columns[:1])
+    by_name |= schema.design is not None  # A formula has not read every column.
     names = (header or numbered(file.n_columns)) if by_name else _as_fitted(file, schema, options)
-    columns = _Names(file, names)
+    columns = ColumnNames(file, names)
     features = []
     for coding in schema.columns:
         position = columns.named(coding.name)
         if position is None:
             raise columns.lacks(coding.name, "the model was fitted with it")
         features.append(position)
-    label = columns.named(schema.label_name or "")
-    if label is None and options.label and not _is_position(options.label):
+    computed = computed_for_prediction(columns, options)
+    label = None if "label" in computed else columns.named(schema.label_name or "")
+    if label is None and options.label and not is_position(options.label):
         label = columns.named(options.label)
+    if label is not None:
+        computed.pop("label", None)
     # A position means what it did in the fit only while the label still fills its own.
     shifted = label is None and by_name
 
     def find(reference: str | None) -> int | None:
         if reference is None:
             return None
-        if _is_position(reference) and not by_name:
+        if is_position(reference) and not by_name:
             reference = f"column{reference}"
         position = columns.named(reference) if shifted else columns.find(reference)
-        return None if position in (label, *features) else position
+        return None if position in (label, *features) and schema.design is None else position
 
     offset = find(options.offset)
     if options.offset is not None and offset is None:
@@ -159,9 +85,8 @@ def layout_for_prediction(file: TableFile, schema: Schema, options: ReadOptions)
     }
     if label is not None and any(isinstance(name, str) for name in schema.classes):
         categorical.add(label)
-    return Roles(
-        columns.names, tuple(features), frozenset(categorical), label, find(options.weight), offset
-    )
+    extras = label, find(options.weight), offset
+    return Roles(columns.names, tuple(features), frozenset(categorical), *extras, computed=computed)
 
 
 def has_names(schema: Schema) -> bool:
@@ -176,7 +101,7 @@ def _as_fitted(file: TableFile, schema: Schema, options: ReadOptions) -> list[st
     label = schema.label_name or ""
     if label not in names:
         # The label was an array of its own. So, perhaps, were the weight and the offset.
-        beside = [name for name in others if name and not _is_position(name) and name not in names]
+        beside = [name for name in others if name and not is_position(name) and name not in names]
         names = [*names[: -1 - len(beside)], label]
     if file.n_columns == len(names) - 1:
         names.remove(label)
@@ -187,12 +112,6 @@ def _as_fitted(file: TableFile, schema: Schema, options: ReadOptions) -> list[st
             f"{len(names) - 1:,}, or {len(names):,} with the label"
         )
     return names
-
-
-def _is_position(reference: str) -> bool:
-    return (
-        reference.isascii() and reference.isdigit() and len(reference) < 12 and int(reference) > 0
-    )
 
 
 Layout = Roles
