@@ -50,14 +50,25 @@ def case_options(case: dict) -> dict:
     return {key: case[key] for key in case if key not in ("name", "data", "path", "objective")}
 
 
-def fit(data: Path, *, watch_memory: bool = False, may_stop: bool = False, **options) -> Run:
-    """Run the command with these options. Unless it `may_stop` early, it has to converge."""
+def fit(
+    data: Path,
+    *,
+    watch_memory: bool = False,
+    may_stop: bool = False,
+    python: Path | None = None,
+    **options,
+) -> Run:
+    """Run the command with these options. Unless it `may_stop` early, it has to converge.
+
+    `python` is the interpreter of another version of piag.
+    """
+    program = [python, "-P"] if python else [sys.executable]
     arguments = ["fit", str(data), "--json", *flags({"out": os.devnull} | options)]
     unconfigured = {key: value for key, value in os.environ.items() if not key.startswith("PIAG_")}
     peaks: dict[int, int] = {}
     start = time.perf_counter()
     with subprocess.Popen(
-        [sys.executable, "-m", "piag", *arguments], stdout=subprocess.PIPE, env=unconfigured
+        [*program, "-m", "piag", *arguments], stdout=subprocess.PIPE, env=unconfigured
     ) as process:
         while True:
             try:

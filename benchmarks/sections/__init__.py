@@ -1,6 +1,6 @@
 """A section measures one row of the table, or a few that share their runs."""
 
-from benchmarks.sections import cluster, everyday, master, parts, races, scale, stragglers
+from benchmarks.sections import cluster, everyday, master, parts, races, released, scale, stragglers
 
 SECTIONS = {
     "race": races.at_paper_size,
@@ -18,6 +18,7 @@ SECTIONS = {
     "wire": parts.wire,
     "rows": scale.ten_times_the_rows,
     "sizes": scale.paper_sizes,
+    "released": released.against_the_first_release,
     "path": parts.path,
     "second-job": cluster.second_job,
     "master-scaling": master.against_shards_and_features,

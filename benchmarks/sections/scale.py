@@ -12,7 +12,7 @@ from benchmarks.machine import on_cores
 from benchmarks.results import Findings, Row, at_least, at_most, markdown_table
 from benchmarks.sections.races import RCV1
 
-_PAPER_OPTIONS = {"l1": 1e-5, "l2": 1e-4, "intercept": False, "normalize_rows": True}
+PAPER_OPTIONS = {"l1": 1e-5, "l2": 1e-4, "intercept": False, "normalize_rows": True}
 """The paper's l1 for url is 1e-3, which leaves too few coefficients to try the solver."""
 _MEMORY_FACTOR, _MEMORY_ALLOWANCE = 1.5, 300e6
 _WORKERS = 2
@@ -58,7 +58,7 @@ def paper_sizes(bench: Bench) -> Findings:
     for name in PAPER_ROWS:
         dataset = bench.data.paper(name)
         run = command.fit(
-            dataset.path, workers=_WORKERS, watch_memory=True, may_stop=True, **_PAPER_OPTIONS
+            dataset.path, workers=_WORKERS, watch_memory=True, may_stop=True, **PAPER_OPTIONS
         )
         result, peak = run.result, max(run.worker_bytes)
         measured = "{status}: {load_seconds:.3g} s to load, {solve_seconds:.3g} s to solve"
@@ -78,7 +78,7 @@ def paper_sizes(bench: Bench) -> Findings:
         lines.append((dataset.title, *counts, run.master_bytes / 1e6))
     header = ["data", "features", "non-zero", "method", "passes", "master's peak, MB"]
     findings.details += [
-        f"{_WORKERS} workers, with `{' '.join(command.flags(_PAPER_OPTIONS))}`. A shard's arrays "
+        f"{_WORKERS} workers, with `{' '.join(command.flags(PAPER_OPTIONS))}`. A shard's arrays "
         "are its labels and values as doubles, and the narrowest indices that fit.",
         markdown_table(header, lines),
     ]
