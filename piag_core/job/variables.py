@@ -190,8 +190,9 @@ class Variables:
             if centres is not None:
                 columns, outputs = np.divmod(entries, n_outputs)
                 own = np.searchsorted(entries, self._layout.n_coefficients + outputs)
-                for side in (hessian, hessian.T):
-                    side -= centres[columns, None] * side[own]
+                own = own if np.ptp(own) else own[:1]
+                hessian -= centres[columns, None] * hessian[own]
+                hessian -= hessian.take(own, axis=1) * centres[columns]
             hessian *= np.outer(factor[entries], factor[entries] * weight)
         loss = report.loss / weight
         return replace(report, loss=loss, gradient=gradient, hessian=hessian, products=products)
