@@ -32,6 +32,10 @@ class QuasiNewton(Method):
 
     curvatures: tuple[Curvature, ...] = ()
     """Their sum is the model's matrix."""
+    needs_each_shard = True
+    """Whether it can start only from the shards' own gradients, and not from their sum."""
+    has_latecomers = False
+    """Whether some shard has been late for the first step, or one is likely to be for others."""
     _hessian_cost: float | None = None
     _block: Indices | None = None
     _links: Links = FREE_LINKS
@@ -84,7 +88,7 @@ class QuasiNewton(Method):
     def with_hessian(self, request: Request, curvature: Curvature) -> Request:
         """The request, asking for the exact Hessian too if that pays, to form and to send."""
         cost = None if self.lacks_hessians else self._hessian_cost
-        if cost is None or not curvature.wants_hessian(cost):
+        if cost is None or not curvature.wants_hessian(cost, self._links.busy_share()):
             return request
         order = len(request.point if self._block is None else self._block)
         if not self._is_worth_sending(order, request.shard):

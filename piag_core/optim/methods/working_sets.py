@@ -26,6 +26,8 @@ _NARROW_SHARE, _WIDE_SHARE = 0.25, 0.5
 """Of the columns: a working set begins to pay below the first, and is given up above the second."""
 _NEAR = 0.8
 """A column whose slope is this share of its l1 weight may well move, now or a few fits later."""
+_FAIRLY_NEAR = 0.5
+"""For a set too large for a Hessian, where spare columns cost less than one that is missed."""
 _GROWTH, _LEAST_ADDED = 2, 100
 """If more columns want to move than can, a set only doubles its support. One that is this much
 larger than it need be is chosen anew."""
@@ -43,6 +45,7 @@ class WorkingSets(Method):
         super().__init__(method.options, method.progress)
         self.name = method.name
         self._subspace: Subspace | None = None
+        self._gaps: list[float] = []
 
     @staticmethod
     def suits(problem: Problem) -> bool:
@@ -67,6 +70,11 @@ class WorkingSets(Method):
         """None if working sets get no further."""
         if known is not None and known.point is problem.start:
             current = auditor.record(known.point, known.loss, known.gradient)
+        elif self._method.needs_each_shard:
+            status = yield from self._until_sparse(problem, auditor, last_step, None)
+            if status is not None or auditor.best is None:
+                return status
+            current = auditor.best
         else:
             current = yield from _audit(auditor, problem.feasible(problem.start))
         while not auditor.verdict and auditor.best and self.progress.steps < last_step:
@@ -79,10 +87,10 @@ class WorkingSets(Method):
                 current = auditor.best
                 continue
             is_whole = _covers(columns, pulls)
-            point = yield from self._within(problem, columns, current, auditor, last_step, is_whole)
-            if point is None:
+            found = yield from self._within(problem, columns, current, auditor, last_step, is_whole)
+            if found is None:
                 return None
-            current = yield from _audit(auditor, point)
+            current = found
             while not auditor.verdict and (probe := auditor.open_probe()):
                 auditor.close((yield from await_all(probe)))
         return auditor.verdict or ("max_steps" if auditor.best else None)
@@ -91,6 +99,8 @@ class WorkingSets(Method):
         """The working set, or None for all columns."""
         support, needed = int(np.isinf(pulls).sum()), int((pulls > 1).sum())
         size = int((pulls >= _NEAR).sum())
+        if size * problem.column_width > MAX_HESSIAN_ORDER:
+            size = max(size, int(min((pulls >= _FAIRLY_NEAR).sum(), _NARROW_SHARE * len(pulls))))
         if size > problem.max_support:
             size = min(size, _GROWTH * support + _LEAST_ADDED)
         if (held := self._subspace) is None:
@@ -104,13 +114,18 @@ class WorkingSets(Method):
         return np.sort(np.argpartition(-pulls, size)[:size])
 
     def _until_sparse(
-        self, problem: Problem, auditor: Auditor, last_step: int, current: Audit
+        self, problem: Problem, auditor: Auditor, last_step: int, current: Audit | None
     ) -> Steps[Status | None]:
-        """Step on all columns. None means that few are left which matter."""
+        """Step on all columns. None means that few are left which matter.
+
+        Each change of set waits twice for every shard, so with latecomers there is none.
+        """
         auditor.pause_when = lambda best: (
-            best is not current and self._choose(problem, _pulls(problem, best)) is not None
+            best is not current
+            and not self._method.has_latecomers
+            and self._choose(problem, _pulls(problem, best)) is not None
         )
-        from_here = replace(problem, start=current.point)
+        from_here = problem if current is None else replace(problem, start=current.point)
         status = yield from self._on_all(from_here, auditor, last_step, current)
         return None if auditor.resume() else status
 
@@ -128,26 +143,28 @@ class WorkingSets(Method):
         auditor: Auditor,
         last_step: int,
         is_whole: bool,
-    ) -> Steps[Vector | None]:
-        """A better point on these columns, if one is found."""
+    ) -> Steps[Audit | None]:
+        """The audit of a better point on these columns, if one is found."""
         is_new = self._subspace is None or self._subspace.columns is not columns
         subspace = Subspace(problem, columns) if is_new else self._subspace
         assert subspace is not None
         self._move(problem, subspace)
         narrow = _narrowed(problem, subspace, current.point)
-        gauge = Gauge(narrow, auditor.tol, self.progress, 0 if is_whole else _ROUGHLY)
+        gauge = Gauge(narrow, auditor.tol, self.progress, 0 if is_whole else _ROUGHLY, self._gaps)
         start = Audit.of(narrow, narrow.start, current.loss, current.gradient[subspace.coordinates])
         self.progress.widen = subspace.widened
         try:
-            # A method that has moved needs the shards' own gradients, or their Hessians.
-            known = None if is_new else start
-            yield from subspace.on_columns(self._run(narrow, gauge, last_step, known))
+            known = None if is_new and self._method.needs_each_shard else start
+            steps = self._run(narrow, gauge, last_step, known)
+            yield from subspace.on_columns(steps, gauge.expects_to_stop)
         finally:
             self.progress.widen = None
-        best = gauge.best
+        best, self._gaps = gauge.best, gauge.gaps
         if best is None or np.array_equal(best.point, start.point):
             return None
-        return subspace.widened(best.point)
+        if done := subspace.audit_of(best.point):
+            return auditor.close(done)
+        return (yield from _audit(auditor, subspace.widened(best.point)))
 
     def _run(
         self, problem: Problem, auditor: Auditor, last_step: int, known: Audit | None
@@ -196,7 +213,9 @@ def _narrowed(problem: Problem, subspace: Subspace, point: Vector) -> Problem:
     assert isinstance(penalty, ElasticNet)
     cost, max_block = problem.hessian_cost, problem.max_block
     if cost is not None and len(at) <= MAX_HESSIAN_ORDER:
-        cost, max_block = 1 + len(at) / _ORDER_A_GRADIENT, None
+        # The shards have said what a block of `max_block` costs, which is less for short rows.
+        by_block = (cost - 1) * len(at) / (max_block or len(at))
+        cost, max_block = 1 + min(len(at) / _ORDER_A_GRADIENT, by_block), None
     return Problem(
         penalty.restricted(at),
         point[at],
