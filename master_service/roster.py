@@ -24,8 +24,8 @@ from piag_core.wire.steps import encode_request
 from piag_core.wire.v1.worker_pb2 import Exit, JoinResponse
 
 _NO_COVARIANCE = (
-    "its worker gives no covariance, because the site bars Hessians or runs an older release of "
-    "piag; change that there, or fit without --std-errors"
+    "its worker gives no covariance, because it is older than the master or has come back with "
+    "Hessians barred; change that there, or fit without --std-errors"
 )
 
 log = logging.getLogger(__name__)
@@ -122,7 +122,9 @@ class Roster:
         self.inbox.put(None)
 
     def profiled(self, seat: Seat, link: Link, profile: Profile) -> None:
-        if self.needs_covariance and Covariance.name not in link.offer.queries:
+        # The job knows from a profile without Hessians that it must not ask.
+        will_be_asked = self.needs_covariance and (seat.profile or profile).hessian_cost is not None
+        if will_be_asked and Covariance.name not in link.offer.queries:
             self.failed(seat, link, InputError(_NO_COVARIANCE))
             return
         with self._lock:

@@ -11,7 +11,7 @@ from google.protobuf.message import Message
 from worker_service.policy.rules import Breach, Policy
 
 _FIRST_ORDER = ("gradient", "score")
-_SECOND_ORDER = ("hessian", "products")
+_SECOND_ORDER = ("hessian", "products", "covariance")
 """Each gives the Hessian, or would if it were asked often enough."""
 
 _ASKED = {
@@ -29,7 +29,8 @@ _ASKED = {
     "Plan": "schema loss huber_delta intercept normalize_rows class_weights folds seed "
     "wants_lipschitz wants_directions wants_digests deals loss_parameters",
     "Deal": "shard fingerprint starts",
-    "Evaluate": "ticket step point hessian fold held_out block directions score columns",
+    "Evaluate": "ticket step point hessian fold held_out block directions score columns covariance",
+    "Covariance": "directions robust dispersion",
     "Score": "edges baseline",
 }
 _ANSWERED = {
@@ -44,7 +45,8 @@ _ANSWERED = {
     "hessian_cost lipschitz offset_size forms_products may_rise may_fall digests loss_parameters "
     "narrows fold_means",
     "Digest": "total distinct_rows",
-    "Report": "ticket step loss gradient hessian compute_seconds products tally",
+    "Report": "ticket step loss gradient hessian compute_seconds products tally information",
+    "Information": "matrices products rows pearson saturated",
     "Tally": "sums baseline_sums bins",
     "Sum": "name value",
 }

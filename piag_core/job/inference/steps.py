@@ -40,6 +40,9 @@ def with_errors(
     """The fit with its `inference`; or as it was, with a warning that says why it has none."""
     pooled = Pooled(formulation.layout, profiles, progress)
     try:
+        pairs = zip(fit.shards, profiles, strict=True)
+        if barring := [name for name, profile in pairs if profile.hessian_cost is None]:
+            raise NoErrors(f"they need Hessians, which the policy of {quote_some(barring)} bars")
         if fit.outcome.status != "converged":
             raise NoErrors("the fit has not converged")
         fit = yield from _infer(fit, formulation, pooled, DEAD if has_runaways else _UNMEASURABLE)

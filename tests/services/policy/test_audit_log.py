@@ -53,7 +53,12 @@ def test_it_has_each_job_and_query_with_what_left_and_any_refusal(services, clus
 def test_a_site_that_bars_hessians_is_asked_only_for_gradients(ward):
     path = ward.folder / "audit.jsonl"
     job = {"other": patients(1), "penalty": {"l2": 0}, "formula": "sick ~ age + log(dose)"}
-    ward.fit(patients(), Policy(hessians=False), audit=AuditLog(path, "eu"), **job)
+    audit = AuditLog(path, "eu")
+    fit = ward.fit(patients(), Policy(hessians=False), audit=audit, std_errors="robust", **job)
+    assert fit.inference is None
+    assert fit.warnings == (
+        "there are no standard errors, as they need Hessians, which the policy of 'eu' bars",
+    )
     assert entries(path)[0]["asked"]["reading"] == {"formula": job["formula"]}
     assert {line.get("query") for line in entries(path)} == {
         None,
@@ -61,6 +66,15 @@ def test_a_site_that_bars_hessians_is_asked_only_for_gradients(ward):
         "profile",
         "gradient",
     }
+
+
+@pytest.mark.parametrize("kind", ["classical", "robust"])
+def test_a_strict_site_gives_the_same_errors_and_records_the_covariance(ward, kind):
+    path, job = ward.folder / "audit.jsonl", {"penalty": {"l2": 0}, "std_errors": kind}
+    strict = ward.fit(patients(), audit=AuditLog(path, "eu"), **job).inference
+    free = ward.fit(patients(), None, **job).inference
+    assert strict.std_errors == pytest.approx(free.std_errors, nan_ok=True)
+    assert totals(entries(path), "messages")["covariance"] == 1
 
 
 class Breaking(AuditLog):

@@ -151,6 +151,12 @@ def test_an_offset_under_a_log_link_is_a_weight(ward):
     )
 
 
+def test_a_gamma_fit_leans_on_the_rows_with_the_lowest_offsets(ward):
+    job = {"loss": "gamma", "label": "age", "offset": "dose"}
+    breach = ward.refusal(changed(ROWS, "dose", first(4), -30), **job)
+    assert breach.startswith("the offset 'dose' puts nearly all the weight on")
+
+
 def test_each_fold_is_held_to_the_limits(ward):
     breach = ward.refusal(ROWS, selection={"cv": 16})
     assert breach == "a fold of --cv 16 has fewer than 10 rows (rule min-rows)"

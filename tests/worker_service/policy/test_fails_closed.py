@@ -10,7 +10,7 @@ import pytest
 from piag_core.data.options import ReadOptions
 from piag_core.errors import InputError, PiagError
 from piag_core.optim.exchange import Request
-from piag_core.optim.queries import Hessian, Products, Query
+from piag_core.optim.queries import Covariance, Hessian, Products, Query
 from piag_core.wire.handshake import write_describe
 from piag_core.wire.v1.worker_pb2 import JoinRequest, JoinResponse
 from tests.services.policy.sites import hold, patients, save
@@ -70,6 +70,7 @@ def test_an_unknown_field_is_refused_either_way(held, monkeypatch, kind, field):
         (Residuals(), "fail-closed"),
         (Hessian(), "hessians"),
         (Products(np.ones((1, 7))), "hessians"),
+        (Covariance(np.ones((0, 7))), "hessians"),
     ],
 )
 def test_an_unknown_or_a_barred_query_is_refused(held, query, rule):
