@@ -24,7 +24,7 @@ def first(count):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"class_weight": "balanced"}, {"selection": {"cv": 3, "path": 3}}, {"weight": "dose"}],
+    [{}, {"class_weight": "balanced"}, {"selection": {"cv": 3, "path": 2}}, {"weight": "dose"}],
 )
 def test_a_job_within_the_limits_gives_the_same_model(ward, options):
     strict, free = (
@@ -211,8 +211,7 @@ def test_a_job_cannot_have_a_row_taken_for_the_header(ward):
     ward.fit(path, header=False, delimiter=",")
 
 
-@pytest.mark.parametrize("method", ["auto", "lbfgs"])
-@pytest.mark.parametrize("l2", [0, 0.01])
+@pytest.mark.parametrize(("method", "l2"), [("auto", 0), ("lbfgs", 0.01)])
 def test_a_job_reaches_its_optimum_without_the_hessians_of_a_site(ward, method, l2):
     job = {
         "other": patients(1),

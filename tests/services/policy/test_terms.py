@@ -35,7 +35,10 @@ def test_a_cell_of_an_interaction_is_a_group_even_if_it_has_no_feature(ward, ter
     breach = ward.refusal(with_cell_of(2, **cell), formula=f"sick ~ {terms}")
     assert breach == f"the term '{':'.join(cell)}' has a cell of {GROUP}"
     ward.fit(with_cell_of(3, **cell), formula=f"sick ~ {terms}")
-    ward.fit(with_cell_of(2, **cell), formula=f"sick ~ {' + '.join(cell)}")
+
+
+def test_a_small_cell_does_not_matter_without_its_interaction(ward):
+    ward.fit(with_cell_of(1, region="north", sex="f"), formula="sick ~ region + sex")
 
 
 def test_a_slope_within_the_reference_level_needs_three_rows_too(ward):
