@@ -5,8 +5,10 @@ They have next to no curvature, like those of dependent columns. What tells the 
 """
 
 import numpy as np
+from scipy.linalg import eigh
 
 from piag_core.arrays import Indices, Matrix, Vector
+from piag_core.limits import MAX_FACTORISED_ORDER
 from piag_core.optim.newton.face import Face
 from piag_core.optim.newton.root import Root
 from piag_core.optim.penalties.outline import Outline
@@ -16,6 +18,8 @@ DEAD = 1e-5
 """A direction is dead if it has less than this share of its curvature in the design."""
 _KEPT = 1e-14
 """The share of that curvature which `revived` gives back. A loss below it matters to no one."""
+_TAME = 100.0
+"""Up to this norm, squaring leaves `DEAD` six digits, and spares a wide model a slow SVD."""
 _INVOLVED = 1e-3
 """The share of a ray's largest entry from which a column counts as part of it."""
 
@@ -31,12 +35,21 @@ def revived(root: Root, design: Root, objective: float) -> Root:
 def dead_part(travel: Vector, root: Root, design: Root, face: Face) -> Vector:
     """Of a move from the cold start, the part in dead directions. `face` is one of the design."""
     at, whitening = face.coordinates, face.whitening
-    bends = np.vstack([root.matrix[:, at] @ whitening, np.zeros((whitening.shape[1],) * 2)])
-    _, strengths, directions = np.linalg.svd(bends, full_matrices=False)
-    dead = whitening @ directions[strengths**2 < DEAD].T
+    dead = whitening @ _dead_directions(root.matrix[:, at] @ whitening)
     rows, ray = design.matrix[:, at], np.zeros_like(travel)
     ray[at] = dead @ ((rows @ travel[at]) @ (rows @ dead))
     return ray
+
+
+def _dead_directions(bends: Matrix) -> Matrix:
+    """Orthonormal columns that span the directions whose squared singular value is below `DEAD`."""
+    order = bends.shape[1]
+    if order > MAX_FACTORISED_ORDER and np.linalg.norm(bends) < _TAME:
+        vectors: Matrix = eigh(bends.T @ bends, subset_by_value=(-np.inf, DEAD))[1]
+        return vectors
+    padded = np.vstack([bends, np.zeros((order, order))])
+    _, strengths, directions = np.linalg.svd(padded, full_matrices=False)
+    return directions.compress(strengths**2 < DEAD, axis=0).T
 
 
 def coordinates_of(ray: Vector, face: Face, problem: Problem) -> Indices:

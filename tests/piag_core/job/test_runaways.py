@@ -95,3 +95,10 @@ def test_an_estimator_names_the_data_frames_column():
 
     with pytest.warns(UserWarning, match="coefficient of 'ash' has no finite optimum"):
         piag.PoissonRegressor().fit(pd.DataFrame(x, columns=["age", "ash", "size"]), y)
+
+
+def test_a_wide_model_names_the_levels_that_run_away_together():
+    level = np.arange(1240) % 310
+    x = np.c_[np.eye(310)[level, 3:], level == 1, np.isin(level, [1, 2])]
+    y = np.where(level == 2, 0.0, 1 + np.arange(1240) % 3)
+    assert set(fit(x, y, loss="tweedie", method="lbfgs").outcome.runaway) == {"307", "308"}
