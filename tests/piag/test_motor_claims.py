@@ -1,6 +1,5 @@
 """An actuary's models of beMTPL97, by formula, on uneven sites of which some lack a category."""
 
-import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf

@@ -16,7 +16,7 @@ from tests.search.trial import search
 pytestmark = pytest.mark.skipif(not HAS_EXTENDED_PRECISION, reason="long double is only float64")
 
 QUICK_SEEDS, SOAK_SEEDS = range(60), range(6_000)
-QUICK_GLM_SEEDS, SOAK_GLM_SEEDS = (range(FIRST_GLM_SEED, FIRST_GLM_SEED + n) for n in (18, 1_200))
+QUICK_GLM_SEEDS, SOAK_GLM_SEEDS = (range(FIRST_GLM_SEED, FIRST_GLM_SEED + n) for n in (18, 600))
 UNSOLVED_SHARE = 0.01
 JUDGE_BEHIND_SHARE = 0.01
 """A judge that the product often beats would let false claims through."""

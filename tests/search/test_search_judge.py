@@ -86,6 +86,9 @@ def test_on_orthogonal_columns_the_optimum_is_the_proximal_point(options, expect
         ("logistic", [0, 0, 0, 1, 0, 0, 1, 1], [np.log(1 / 3), 0]),
         ("squared-hinge", [0, 0, 0, 1, 0, 0, 1, 1], [-0.5, 0]),
         ("poisson", [0, 1, 2, 5, 9, 9, 9, 1], np.log([2, 7])),
+        ("gamma", [0.5, 0.5, 2, 5, 9, 9, 9, 1], np.log([2, 7])),
+        ("tweedie", [0, 1, 2, 5, 9, 9, 9, 1], np.log([2, 7])),
+        ("negative-binomial", [0, 1, 2, 5, 9, 9, 9, 1], np.log([2, 7])),
     ],
 )
 def test_each_category_gets_its_own_best_score(loss, y, scores):
