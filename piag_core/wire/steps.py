@@ -80,8 +80,8 @@ def read_request(message: worker_pb2.Evaluate, plan: Plan, profile: Profile) -> 
 def _read_query(
     message: worker_pb2.Evaluate, dimension: int, plan: Plan, profile: Profile
 ) -> Query:
-    queries = message.hessian + sum(map(message.HasField, ("directions", "score", "covariance")))
-    require(queries <= 1, "the request has two queries")
+    queries = message.hessian + message.HasField("directions") + message.HasField("score")
+    require(queries + message.HasField("covariance") <= 1, "the request has two queries")
     block = (
         read_indices(message.block, dimension, "the block") if message.HasField("block") else None
     )

@@ -80,12 +80,13 @@ class Pooled:
     def _rows(self, parts: Sequence[Matrix | None]) -> Matrix:
         total = np.zeros((max(len(part) for part in parts if part is not None), self._order))
         for at, part in zip(self._places, parts, strict=True):
-            if len(at):
-                total[:, at] += part
+            assert part is not None
+            total[:, at] += part
         return total
 
     def _square(self, parts: Sequence[Matrix | None]) -> Matrix:
         total = np.zeros((self._order, self._order))
         for at, part in zip(self._places, parts, strict=True):
+            assert part is not None
             total[np.ix_(at, at)] += part
         return total
