@@ -127,7 +127,8 @@ def test_a_family_keeps_its_digits_at_any_label_score_and_parameter(loss):
         shard, _ = Problem(np.ones((1, 1)), np.array([float(label)]), plan).prepare("dense")
         for excess in excesses:
             score = np.log(label or 1) + excess
-            with localcontext(prec=100):
+            # The least mean must still count beside θ.
+            with localcontext(prec=350 if loss.name == "negative-binomial" else 100):
                 exact = float(exact_half_deviance(loss, Decimal(label), Decimal(score)))
             report = evaluate(shard, [score], hessian=True)
             # What the rounding of the score itself does to the loss.
