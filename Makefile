@@ -4,7 +4,7 @@ PACKAGES := piag piag_core master_service worker_service
 RUNTIME := .venv/.runtime
 ENV := .venv/.development
 
-.PHONY: help demo test test-install test-released test-soak lint format protos
+.PHONY: help demo test test-engines test-install test-released test-soak lint format protos
 .DEFAULT_GOAL := help
 
 help: ## List these targets
@@ -16,6 +16,9 @@ demo: $(RUNTIME) ## Fit the bundled Spambase data with a master and three worker
 
 test: $(ENV) ## Run the tests; PIAG_TEST_DATA=FOLDER adds those on the reference data
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-engines: $(ENV) ## Fit through real Dask and Spark processes, and kill some of them
+	$(BIN)/pytest -m engines tests/engines
 
 test-install: $(ENV) ## Install from a wheel and from git into new environments, and fit there
 	$(BIN)/pytest -m install tests/test_install.py

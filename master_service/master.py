@@ -108,6 +108,10 @@ class Master:
         """End `run` early, from any thread: with the best model, or else with that error."""
         self._run.halt(cause)
 
+    def dismiss(self, reason: str) -> None:
+        """Send away the workers that are still here, and any that come, with no wait for a step."""
+        self._run.roster.finish(reason, failed=False)
+
     def run(self, observers: Sequence[Observer] = (), out: Path | None = None) -> Fit:
         """Take the job to its end, write its model to `out`, and only then show it as ended."""
         try:

@@ -33,8 +33,8 @@ class MemoryRows:
         weights: ArrayLike | None = None,
         offsets: ArrayLike | None = None,
     ) -> None:
-        self._features = _features_of(features)
-        _require_finite(self._features)
+        self._features = features_of(features)
+        require_finite(self._features)
         values, words = labels_of_array(self._one_per_row(labels, "labels"))
         self.labels = Labels(
             values,
@@ -107,7 +107,8 @@ def sparse_rows(matrix: Any) -> SparseRows:
     return SparseRows(matrix.indptr, matrix.indices, values, matrix.shape[1])
 
 
-def _features_of(features: Any) -> Features:
+def features_of(features: Any) -> Features:
+    """A matrix of any kind as the kernels take it, copied only if it must be."""
     if isinstance(features, SparseRows):
         return features
     if hasattr(features, "tocsr"):
@@ -118,17 +119,18 @@ def _features_of(features: Any) -> Features:
     return array
 
 
-def _require_finite(features: Features) -> None:
+def require_finite(features: Features, first_row: int = 0) -> None:
+    """The error counts the rows from `first_row`."""
     if isinstance(features, SparseRows):
         entry = first_unfit(features.values, features.values.dtype)
         if entry is not None:
-            raise _not_finite(features.row_of(entry), int(features.indices[entry]))
+            raise _not_finite(first_row + features.row_of(entry), int(features.indices[entry]))
         return
     for rows in row_slices(*features.shape):
         cell = first_unfit(features[rows], features.dtype)
         if cell is not None:
             row, column = divmod(cell, features.shape[1])
-            raise _not_finite(rows.start + row, column)
+            raise _not_finite(first_row + rows.start + row, column)
 
 
 def _not_finite(row: int, column: int) -> InputError:

@@ -1,6 +1,7 @@
 """Which cross-validation fold each of a shard's rows falls in."""
 
 import zlib
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +53,15 @@ def continue_deal(dataset: Dataset | ArrangedRows, plan: Plan, fingerprint: str)
     assignment = np.zeros(len(classes), np.int64)
     assignment[order] = (np.array(deal.starts)[dealt] + turn) % plan.folds
     return assignment
+
+
+def deal_in_order(rows: ArrangedRows, plan: Plan, fingerprint: str, order: Indices) -> Indices:
+    """Each row's fold, as if the rows had come in this order."""
+    weights = None if rows.weights is None else rows.weights[order]
+    listed = replace(rows, targets=rows.targets[order], weights=weights)
+    folds = np.empty(len(order), np.int64)
+    folds[order] = planned_folds(listed.targets, plan, continue_deal(listed, plan, fingerprint))
+    return folds
 
 
 def _generator(targets: Vector, seed: int) -> np.random.Generator:

@@ -18,7 +18,7 @@ from piag_core.optim.exchange import Report, Request
 from piag_core.shard import Plan, Profile, Shard
 from worker_service.compute.blas import single_threaded_blas
 from worker_service.compute.digests import digest_pieces
-from worker_service.compute.folds import continue_deal
+from worker_service.compute.folds import continue_deal, deal_in_order
 from worker_service.compute.layout import ArrangedRows
 from worker_service.compute.loaded import LoadedRows
 from worker_service.compute.prepared import PreparedRows
@@ -35,6 +35,7 @@ class LinearShard:
     that codes their features differently, or when `version`, the state of the data, has changed.
     `check` refuses the read options that it cheaply can, before the old rows make room for new.
     `folds` gives each row's fold, in place of a seeded draw.
+    `order` lists the loaded rows in the order for that draw, if their own may change.
     `load_scored` reads the same data for a fitted model, which makes the shard `Scorable`.
     """
 
@@ -44,12 +45,13 @@ class LinearShard:
         threads: int = 1,
         *,
         folds: Indices | None = None,
+        order: Callable[[], Indices] | None = None,
         version: Callable[[], object] = lambda: None,
         check: Callable[[ReadOptions], None] = lambda _: None,
         load_scored: Callable[[Schema, ReadOptions], ScoringRows] | None = None,
     ) -> None:
         self._load, self._check, self._load_scored = load, check, load_scored
-        self._folds = folds
+        self._folds, self._order = folds, order
         self._threads = threads
         self._version = version
         self._loaded: LoadedRows | None = None
@@ -89,7 +91,9 @@ class LinearShard:
             rows, folds = self._coded(plan, target, description), self._folds
             hash_rows = partial(digest_pieces, rows, description.pieces)
             digests = rows.memo.get("digests", plan.schema, hash_rows) if plan.wants_digests else ()
-            if folds is None:
+            if folds is None and self._order and plan.folds:
+                folds = deal_in_order(rows, plan, description.fingerprint, self._order())
+            elif folds is None:
                 folds = continue_deal(rows, plan, description.fingerprint)
             with single_threaded_blas(), np.errstate(all="ignore"):
                 self._prepared = PreparedRows(rows, plan, self._threads, folds)
@@ -107,6 +111,10 @@ class LinearShard:
             self._scorer.release()
         self._scorer = ScoringShard(schema, partial(self._rows_to_score, schema))
         return self._scorer
+
+    def close(self) -> None:
+        """Let go of the rows and end the threads now, without a wait for the collector."""
+        self._unload()
 
     def _coded(self, plan: Plan, target: TargetKind, description: Description) -> ArrangedRows:
         rows = self._loaded.coded(plan.schema) if self._loaded else None
