@@ -31,12 +31,16 @@ class Block:
     offsets: ArrayLike | None = None
     place: str = "the data"
     """For errors, such as "partition 3". Rows count on through a run of blocks with one place."""
+    words: tuple[str, ...] = ()
+    """If given, every block has the same, and the labels are positions among them."""
+    is_kept: bool = False
+    """The features may be used where they lie, since to let go of them would free nothing."""
 
 
 class BlockRows:
     """`Rows` whose fingerprint and folds depend neither on the blocks' order nor on the rows'.
 
-    No block is kept once the next has been taken, so a stream of them is never held twice.
+    Unless a block `is_kept`, it is let go once the next is taken, so no stream is held twice.
     """
 
     reading_warnings: tuple[str, ...] = ()
@@ -47,14 +51,16 @@ class BlockRows:
         self._starts: list[int] = []
         hashes: list[Hashes] = []
         columns: dict[str, list[NDArray[Any]]] = {"labels": [], "weights": [], "offsets": []}
+        known: tuple[str, ...] = ()
         for block in blocks:
+            known = block.words
             if block.place not in self._places[-1:]:
                 self._places.append(block.place)
                 self._starts.append(self._stack.n_rows)
             hashes.append(self._take(block, columns))
         labels, weights, offsets = (self._whole(*column) for column in columns.items())
         values, words = labels_of_array(np.empty(0) if labels is None else labels)
-        self.labels = Labels(values, self.locate, words, weights, offsets)
+        self.labels = Labels(values, self.locate, known or words, weights, offsets)
         self._hashes = with_labels(np.concatenate([np.empty(0, np.uint64), *hashes]), self.labels)
 
     def describe(self, target: TargetKind) -> Description:
@@ -103,7 +109,7 @@ class BlockRows:
                 require_finite(features, first_row=stack.n_rows - self._starts[-1])
             except InputError as error:
                 raise InputError(f"{block.place}, {error}") from None
-        stack.append(features)
+        stack.append(features, is_kept=block.is_kept)
         return hashes
 
     def _whole(self, name: str, parts: list[NDArray[Any]]) -> NDArray[Any] | None:

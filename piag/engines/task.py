@@ -1,16 +1,28 @@
 """A task's side of a fit: serving the blocks that lie here as one shard."""
 
 from collections.abc import Iterable
+from functools import cache, partial
 
 from piag.engines.blocks import Block, BlockRows
 from piag.engines.options import Ticket
-from piag_core.data.options import ReadOptions
 from piag_core.errors import InputError, PiagError
 from worker_service.compute.linear_shard import LinearShard
 from worker_service.worker import Worker
 
 _DIAL_SECONDS = 20.0
 """The master listens before any task starts, so one that is silent for long is out of reach."""
+
+
+class BlockShard(LinearShard):
+    """The blocks are read when the shard is first asked to describe itself."""
+
+    def __init__(self, blocks: Iterable[Block], threads: int = 1) -> None:
+        self._rows = rows = cache(partial(BlockRows, blocks))
+        super().__init__(lambda _: rows(), threads, order=lambda: rows().canonical_order())
+
+    def close(self) -> None:
+        super().close()
+        self._rows.cache_clear()
 
 
 class ShardTask:
@@ -33,13 +45,7 @@ class ShardTask:
         It is returned because another try would only repeat it. Any other exception is raised,
         for the engine to run the task again.
         """
-        rows: list[BlockRows] = []
-
-        def load(_: ReadOptions) -> BlockRows:
-            rows[:] = rows or [BlockRows(self._blocks)]
-            return rows[0]
-
-        shard = LinearShard(load, self._threads, order=lambda: rows[0].canonical_order())
+        shard = BlockShard(self._blocks, self._threads)
         try:
             with self._ticket.dialling() as master:
                 self._worker = Worker(shard, self._name, master)
@@ -51,7 +57,6 @@ class ShardTask:
             # The engine's process lives on, and so must not be left with threads or rows.
             self._worker = None
             shard.close()
-            rows.clear()
         return None
 
     def stop(self) -> None:

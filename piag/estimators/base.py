@@ -15,6 +15,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from piag.dask.dispatch import is_dask
 from piag.estimators.parameters import job_spec, with_parameters, without_flags
 from piag.estimators.shards import Sample, cut_into_shards
 from piag.remote.rows import RemoteRows
@@ -81,7 +82,8 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
     ) -> Self:
         """Fit to an array, a sparse matrix or a data frame. `offset` is added to each score.
 
-        X may also be a cluster's `data(...)`, alone.
+        X may also be a Dask collection, whose rows stay where they are, or a cluster's
+        `data(...)`, alone.
         """
         # A fit that fails must not leave the old model under the new data's names and classes.
         for name in ("model_", "classes_", "feature_names_in_", "n_features_in_"):
@@ -89,6 +91,8 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
         if isinstance(X, RemoteRows):
             _refuse_columns(y, sample_weight, offset)
             fit = self._fit_remotely(X)
+        elif is_dask(X):
+            fit = self._fit_collections(X, y, sample_weight, offset)
         else:
             fit = self._fit_here(
                 self._sample(X, y, sample_weight, offset), getattr(y, "name", None)
@@ -163,11 +167,24 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
 
     def _fit_here(self, sample: Sample, label: object) -> Fit:
         with _in_python_terms():
-            spec, names = job_spec(self._options()), list(getattr(self, "feature_names_in_", ()))
-            job = LinearJob(spec, warm_start=self._start(), local=True, feature_names=names)
+            job = self._job(local=True)
             fit = self._last_fit = fit_on_threads(job, cut_into_shards(sample, self.n_workers))
         self.model_ = Model(self._named(fit, label))
         return fit
+
+    def _fit_collections(self, X: Any, y: Any, weights: Any, offsets: Any) -> Fit:
+        from piag.dask.fitting import fit_collections
+
+        with _in_python_terms():
+            fit = self._last_fit = fit_collections(self, X, y, weights, offsets)
+        # A Dask array's name is that of its tasks.
+        label = None if hasattr(y, "chunks") else getattr(y, "name", None)
+        self.model_ = Model(self._named(fit, label))
+        return fit
+
+    def _job(self, local: bool) -> LinearJob:
+        spec, names = job_spec(self._options()), list(getattr(self, "feature_names_in_", ()))
+        return LinearJob(spec, warm_start=self._start(), local=local, feature_names=names)
 
     def _fit_remotely(self, rows: RemoteRows) -> Fit:
         with _in_python_terms():
@@ -183,7 +200,11 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
             self.feature_names_in_ = np.array(fit.schema.feature_names(), dtype=object)
         return fit
 
-    def _score_remotely(self, rows: RemoteRows, *columns: ArrayLike | None) -> float:
+    def _score_remotely(self, rows: Any, *columns: ArrayLike | None) -> float:
+        if is_dask(rows):
+            from piag.dask.predicting import score_in_place
+
+            return score_in_place(self, rows, *columns)
         _refuse_columns(*columns)
         with _in_python_terms():
             scores = rows.evaluate(self)
@@ -280,6 +301,11 @@ class FixedPenalty(LinearEstimator):
 
     def _start(self) -> Fit | None:
         return getattr(self, "_last_fit", None) if self.warm_start else None
+
+
+def lies_elsewhere(X: Any) -> bool:
+    """Whether the rows are scored where they are."""
+    return isinstance(X, RemoteRows) or is_dask(X)
 
 
 def refuse_negative(name: str, values: Vector) -> None:

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
-from piag.estimators.base import FixedPenalty, LinearEstimator
+from piag.dask.dispatch import lazy_on_dask
+from piag.estimators.base import FixedPenalty, LinearEstimator, lies_elsewhere
 from piag.estimators.cross_validation import CrossValidated
 from piag.estimators.parameters import with_parameters
-from piag.remote.rows import RemoteRows
 from piag_core.arrays import Matrix
 from piag_core.data.description import Label
 from piag_core.data.labels import spell
@@ -30,10 +30,12 @@ class Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
 
     class_weight: Literal["balanced"] | Mapping[Any, float] | None = None
 
+    @lazy_on_dask
     def decision_function(self, X: Any, *, offset: ArrayLike | None = None) -> NDArray[np.float64]:
         """Each row's score for the last of two classes, or for each of several."""
         return self._scores(X, offset)
 
+    @lazy_on_dask
     def predict(self, X: Any, *, offset: ArrayLike | None = None) -> NDArray[Any]:
         """Each row's label."""
         positions = best_class(self._scores(X, offset))
@@ -43,7 +45,7 @@ class Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
     ) -> float:
         """The accuracy. A cluster's `data(...)` is scored at its workers, and needs no y."""
-        if isinstance(X, RemoteRows):
+        if lies_elsewhere(X):
             return self._score_remotely(X, y, sample_weight)
         return float(super().score(X, y, sample_weight))
 
@@ -70,10 +72,12 @@ class Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
 class Logistic(Classifier):
     """The logistic loss for two classes, and the multinomial loss for more."""
 
+    @lazy_on_dask
     def predict_proba(self, X: Any, *, offset: ArrayLike | None = None) -> Matrix:
         """Each row's probability of each of `classes_`."""
         return np.exp(self.predict_log_proba(X, offset=offset))
 
+    @lazy_on_dask
     def predict_log_proba(self, X: Any, *, offset: ArrayLike | None = None) -> Matrix:
         """The logarithm of `predict_proba`, exact also where that would round to zero."""
         return log_probabilities(self._scores(X, offset))

@@ -29,7 +29,7 @@ class CrossValidated(LinearEstimator):
     l1_values : the weights, or how many to take, down from the smallest that zeroes everything.
     path_ratio : the last of those over the first.
     cv : a number of folds, a splitter, or (train, test) pairs that hold out each row once.
-        On a cluster's data, only a number.
+        On a cluster's data or a Dask collection, only a number.
     """
 
     l1_values: int | ArrayLike = 20
@@ -66,10 +66,17 @@ class CrossValidated(LinearEstimator):
         return replace(sample, folds=folds)
 
     def _fit_remotely(self, rows: RemoteRows) -> Fit:
+        self._leave_folds_to_workers()
+        return super()._fit_remotely(rows)
+
+    def _fit_collections(self, X: Any, y: Any, weights: Any, offsets: Any) -> Fit:
+        self._leave_folds_to_workers()
+        return super()._fit_collections(X, y, weights, offsets)
+
+    def _leave_folds_to_workers(self) -> None:
         if not isinstance(self.cv, Integral | None) or (self.cv is not None and int(self.cv) < 2):
             raise InputError("on a cluster the workers deal the folds, so cv is a number from 2 up")
         self._n_folds = check_cv(self.cv).get_n_splits()
-        return super()._fit_remotely(rows)
 
     def _options(self) -> dict[str, Any]:
         selection = path_selection(self.l1_values, self.path_ratio) | {"cv": self._n_folds}

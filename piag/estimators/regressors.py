@@ -7,16 +7,17 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 from sklearn.metrics import d2_tweedie_score
 
-from piag.estimators.base import FixedPenalty, LinearEstimator, refuse_negative
+from piag.dask.dispatch import lazy_on_dask
+from piag.estimators.base import FixedPenalty, LinearEstimator, lies_elsewhere, refuse_negative
 from piag.estimators.cross_validation import CrossValidated
 from piag.estimators.parameters import with_parameters
-from piag.remote.rows import RemoteRows
 from piag_core.arrays import Vector
 
 
 class Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
     """Real labels, under the squared loss unless a subclass names another."""
 
+    @lazy_on_dask
     def predict(self, X: Any, *, offset: ArrayLike | None = None) -> Vector:
         """The expected value of each row's label."""
         scores = self._scores(X, offset)
@@ -26,7 +27,7 @@ class Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
     ) -> float:
         """R². A cluster's `data(...)` is scored at its workers, and needs no y."""
-        if isinstance(X, RemoteRows):
+        if lies_elsewhere(X):
             return self._score_remotely(X, y, sample_weight)
         return float(super().score(X, y, sample_weight))
 
@@ -75,7 +76,7 @@ class PoissonRegressor(Regressor, FixedPenalty):
         offset: ArrayLike | None = None,
     ) -> float:
         """D², the share of the Poisson deviance that is explained."""
-        if isinstance(X, RemoteRows):
+        if lies_elsewhere(X):
             return self._score_remotely(X, y, sample_weight, offset)
         predicted = self.predict(X, offset=offset)
         return float(d2_tweedie_score(y, predicted, sample_weight=sample_weight, power=1))

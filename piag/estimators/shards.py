@@ -38,11 +38,11 @@ def cut_into_shards(sample: Sample, n_workers: int | None) -> dict[str, Shard]:
     features = sample.features
     n_rows = features.shape[0]
     if isinstance(features, SparseRows):
-        count = _worker_count(n_workers, len(features.values))
+        count = worker_count(n_workers, len(features.values))
         work_before = features.indptr + np.arange(n_rows + 1)
         edges = np.searchsorted(work_before, np.linspace(0, work_before[-1], count + 1))
     else:
-        count = _worker_count(n_workers, features.size)
+        count = worker_count(n_workers, features.size)
         edges = np.arange(count + 1) * n_rows // count
     return {
         f"rows {start}-{stop - 1}": _shard(sample, slice(start, stop))
@@ -50,7 +50,7 @@ def cut_into_shards(sample: Sample, n_workers: int | None) -> dict[str, Shard]:
     }
 
 
-def _worker_count(n_workers: object, entries: int) -> int:
+def worker_count(n_workers: object, entries: int) -> int:
     if n_workers is None:
         return max(1, min(available_cpus(), entries // _ENTRIES_PER_WORKER))
     if n_workers == -1:

@@ -39,10 +39,17 @@ class SparseRows:
 
 
 @dataclass(frozen=True)
+class DenseBlocks:
+    """Equally wide matrices, one under the other, none of them empty."""
+
+    blocks: tuple[NDArray[np.floating[Any]], ...]
+
+
+@dataclass(frozen=True)
 class Dataset:
     """Finite float32 or float64 features, `schema.n_features` wide, and their targets."""
 
-    features: SparseRows | NDArray[np.floating[Any]]
+    features: SparseRows | DenseBlocks | NDArray[np.floating[Any]]
     targets: Vector
     """−1 or +1 for two classes, the class's position for several, else the label itself."""
     weights: Vector | None = None

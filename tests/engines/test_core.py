@@ -82,6 +82,13 @@ def test_blocks_of_several_kinds_make_one_matrix():
     assert np.array_equal(matrix.toarray(), np.vstack(parts))
 
 
+def test_dense_blocks_that_the_engine_keeps_are_not_copied():
+    parts = [np.ones((2**15, 8)), np.ones((2**15, 8), np.float32, order="F"), np.ones((1, 8))]
+    rows = BlockRows(Block(part, np.ones(len(part)), is_kept=True) for part in parts)
+    held = rows.encode(Schema("indexed", "real", 8)).features
+    assert all(map(np.shares_memory, held.blocks, parts))
+
+
 def test_the_fingerprint_follows_the_rows_and_not_their_order_or_storage():
     def of(held):
         return BlockRows(held).describe("binary").fingerprint

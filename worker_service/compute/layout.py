@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from piag_core.arrays import Indices, Vector
-from piag_core.data.dataset import Dataset, SparseRows
+from piag_core.data.dataset import Dataset, DenseBlocks, SparseRows
 from piag_core.errors import InputError
 from worker_service.compute import sparse_kernels as kernels
 from worker_service.compute.dense import DenseFeatures
@@ -13,6 +13,7 @@ from worker_service.compute.features import Features
 from worker_service.compute.jit import read_only
 from worker_service.compute.memo import Memo
 from worker_service.compute.sparse import SparseFeatures
+from worker_service.compute.stacked import StackedFeatures
 
 _CACHED_COLUMNS = 2048
 _MIN_ENTRIES_TO_REORDER = 8
@@ -38,6 +39,9 @@ class ArrangedRows:
 def arrange(dataset: Dataset, n_outputs: int) -> Features:
     """Unless the dataset is borrowed, this overwrites its indices."""
     rows = dataset.features
+    if isinstance(rows, DenseBlocks):
+        every = np.arange(rows.blocks[0].shape[1])
+        return StackedFeatures([DenseFeatures(block, every) for block in rows.blocks])
     if not isinstance(rows, SparseRows):
         return DenseFeatures(rows, np.arange(rows.shape[1]))
     csr = _unsigned(rows)

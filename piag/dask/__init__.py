@@ -1,0 +1,1 @@
+"""What the estimators do with Dask arrays and data frames. See docs/dask.md."""
