@@ -80,6 +80,8 @@ class Run(Generic[R]):
 
 
 class JobRun(Run[Fit]):
+    logs_warnings = True
+
     def __init__(
         self,
         job: Job,
@@ -145,7 +147,8 @@ class JobRun(Run[Fit]):
         fit, model = (replace(each, warnings=(*notes, *each.warnings)) for each in (fit, model))
         self.fit, outcome = model, fit.outcome
         self.standing.adopt(fit)
-        self._driver.warn(fit.warnings)
+        if self.logs_warnings:
+            self._driver.warn(fit.warnings)
         if out is not None:
             Model(model).save(out)
         converged = outcome.status == "converged"

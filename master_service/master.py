@@ -45,8 +45,12 @@ class Master:
         metrics: MetricsOptions | None = None,
         *,
         owns_workers: bool = False,
+        logs_warnings: bool = True,
     ) -> None:
-        """`owns_workers` says that they were started with this master, and end with it."""
+        """`owns_workers` says that they were started with this master, and end with it.
+
+        `logs_warnings` is false for a caller that shows the model's warnings itself.
+        """
         require_shards(shards)
         self.fit: Fit | None = None
         """The job's model, once it has ended."""
@@ -55,7 +59,7 @@ class Master:
         self._listen = listen
         self._recovery = recovery or RecoveryOptions()
         self._metrics = metrics or MetricsOptions()
-        self._owns_workers = owns_workers
+        self._owns_workers, self._logs_warnings = owns_workers, logs_warnings
 
     def __enter__(self) -> Self:
         job, refusals = self._job, Counter[str]()
@@ -67,6 +71,7 @@ class Master:
             self._run = run = JobRun(
                 job, identity.id, roster, self._recovery, saved, owns_workers=self._owns_workers
             )
+            run.logs_warnings = self._logs_warnings
             workers = WorkerApi(
                 roster,
                 job.spec.reading,

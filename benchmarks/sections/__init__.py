@@ -1,6 +1,6 @@
 """A section measures one row of the table, or a few that share their runs."""
 
-from benchmarks.sections import cluster, everyday, master, parts, races, scale, stragglers
+from benchmarks.sections import cluster, dask, everyday, master, parts, races, scale, stragglers
 
 SECTIONS = {
     "race": races.at_paper_size,
@@ -20,5 +20,6 @@ SECTIONS = {
     "sizes": scale.paper_sizes,
     "path": parts.path,
     "second-job": cluster.second_job,
+    "dask": dask.dense_table,
     "master-scaling": master.against_shards_and_features,
 }

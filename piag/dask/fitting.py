@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,14 +60,10 @@ def _classes(
     scheduler: Scheduler, labels: Sequence[Any], encode: Callable[[NDArray[Any]], NDArray[Any]]
 ) -> Classes:
     """Only each partition's distinct labels come here."""
-    found = scheduler.fetch(
-        [
-            distinct_labels(number, part)
-            if isinstance(part, np.ndarray)
-            else scheduler.call(partial(distinct_labels, number), part)
-            for number, part in enumerate(labels)
-        ]
-    )
+    if isinstance(labels[0], np.ndarray):
+        found = [distinct_labels(number, part) for number, part in enumerate(labels)]
+    else:
+        found = scheduler.fetch([scheduler.call(distinct_labels, *at) for at in enumerate(labels)])
     for each in found:
         if isinstance(each, InputError):
             raise each

@@ -29,7 +29,8 @@ class HostedMaster:
         """Make the steps on this thread. Another calls `watch` often, whose error ends the fit.
 
         A shard that is missing for the whole deadline ends it too: with the best model so far,
-        whose status is "shard_lost", or with a `PiagError` if there is none.
+        whose status is "shard_lost", or with a `PiagError` if there is none. The fit's `warnings`
+        are the caller's to show.
         """
         over = threading.Event()
         watcher = threading.Thread(
@@ -70,7 +71,8 @@ def hosted_master(
     """
     options, token = options or EngineOptions(), secrets.token_urlsafe()
     recovery = RecoveryOptions(deadline=options.deadline)
-    with Master(job, shards, options.listening(host, token), recovery, owns_workers=True) as master:
+    listen = options.listening(host, token)
+    with Master(job, shards, listen, recovery, owns_workers=True, logs_warnings=False) as master:
         try:
             yield HostedMaster(master, options.ticket(host, master.address.port, token))
         finally:

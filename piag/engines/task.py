@@ -50,7 +50,8 @@ class ShardTask:
             with self._ticket.dialling() as master:
                 self._worker = Worker(shard, self._name, master)
                 if not self._is_stopped:
-                    self._worker.run(min(self._ticket.deadline, _DIAL_SECONDS))
+                    # It gives up before the master does, since only it can tell why.
+                    self._worker.run(min(self._ticket.deadline / 4, _DIAL_SECONDS))
         except PiagError as error:
             return self._explained(error)
         finally:

@@ -18,7 +18,7 @@ WEIGHTS, OFFSETS = RANDOM.random(1200), RANDOM.normal(size=1200) / 4
 
 def local_cluster(workers=2):
     return LocalCluster(
-        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
 
 

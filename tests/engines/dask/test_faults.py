@@ -134,6 +134,13 @@ def test_the_error_of_a_partition_reaches_the_caller(client):
         piag.ElasticNet().fit(rows, BINARY)
 
 
+def test_a_warning_is_given_once_and_in_python_s_words(client, caplog):
+    with pytest.warns(UserWarning, match="no finite optimum") as given:
+        piag.LogisticRegression().fit(chunked(np.column_stack([X, BINARY * (X[:, 0] > 1)])), BINARY)
+    assert "--" not in str(given[0].message)
+    assert "no finite optimum" not in caplog.text
+
+
 def test_a_cluster_with_no_worker_ends_the_fit_at_the_deadline():
     with (
         local_cluster(workers=0) as cluster,
@@ -146,7 +153,7 @@ def test_a_cluster_with_no_worker_ends_the_fit_at_the_deadline():
 
 def test_workers_that_cannot_reach_the_master_are_given_up(client):
     # The master listens on another loopback address than the one that the workers dial.
-    settings = {"piag.address": "127.0.0.1", "piag.listen": "127.0.0.2", "piag.deadline": 2}
+    settings = {"piag.address": "127.0.0.1", "piag.listen": "127.0.0.2", "piag.deadline": 4}
     rows = spread(client, X).persist()
     with dask.config.set(settings), pytest.raises(piag.PiagError, match="`address`"):
         piag.ElasticNet().fit(rows, BINARY)
