@@ -14,6 +14,7 @@ from worker_service.compute.dense_kernels import (
 from worker_service.compute.features import MAX_BLOCK_ROWS, ROW_COST, cost_by_blocks, gram_by_blocks
 from worker_service.compute.jit import read_only
 from worker_service.compute.sweep import Sweep, Terms
+from worker_service.compute.thin_gram import MAX_THIN_COLUMNS, thin_gram
 
 _BLOCK_BYTES = 2**16
 _TILE_ENTRIES = 2**15
@@ -75,6 +76,9 @@ class DenseFeatures:
             )
 
         n_columns = len(self.columns if keep is None else keep)
+        if n_columns <= MAX_THIN_COLUMNS:
+            chosen = np.arange(n_columns) if keep is None else keep
+            return thin_gram(self._lines, first, factors, constants, chosen)
         return gram_by_blocks(fill, constants, n_columns, self._lines.are_rows)
 
     def restricted(self, keep: Indices, most_bytes: int) -> "DenseFeatures | None":
