@@ -52,7 +52,7 @@ def _cached(client: Client, rows: int, columns: int):
 def _measured(X, y, pids: list[int], solver: str, iterations: int = 0) -> dict:
     l2 = 1 / len(y)
     model = _model(solver, l2, iterations)
-    data = da.compute(X, y) if solver == "threads" else (X, y)
+    data = (_gathered(X), _gathered(y)) if solver == "threads" else (X, y)
     for pid in pids:
         Path(f"/proc/{pid}/clear_refs").write_text("5")  # Sets the peak to the present size.
     before = [_bytes(pid, "VmRSS") for pid in pids]
@@ -67,6 +67,11 @@ def _measured(X, y, pids: list[int], solver: str, iterations: int = 0) -> dict:
         "growth": growth,
         "status": getattr(model, "status_", None),
     }
+
+
+def _gathered(array) -> np.ndarray:
+    """What `compute` returns may be misaligned, and a fit would then begin with a copy."""
+    return np.concatenate([block.compute() for block in array.blocks.ravel()])
 
 
 def _model(solver: str, l2: float, iterations: int):

@@ -14,7 +14,7 @@ from benchmarks.search import Attempt, loosest
 
 _ROWS, _COLUMNS, _WORKERS = 5_000_000, 50, 2
 _ROUNDS = 3
-_SOLVERS = ("lbfgs", "newton", "proximal_grad", "gradient_descent", "admm")
+_SOLVERS = ("newton", "lbfgs", "proximal_grad", "gradient_descent", "admm")
 _PEER_FACTOR = 3
 _THREADS_FACTOR, _THREADS_SECONDS = 1.5, 1.0
 _CLIENT_BYTES = 200e6
@@ -25,11 +25,12 @@ def dense_table(bench: Bench) -> Findings:
     """A cached Dask array of 5 million × 50, against dask-ml and threads, and the memory."""
     rows = bench.data.scaled(_ROWS)
     first, later, threads = [], [], []
-    for _ in range(_ROUNDS):
+    for round_ in range(_ROUNDS):
         with _client(bench, None, rows) as (client, held):
             for runs, solver in ((first, "piag"), (later, "piag"), (threads, "threads")):
                 runs.append(client.ask({"solver": solver}))
-            optimum = client.ask({"solver": "optimum"})["objective"]
+            if not round_:
+                optimum = client.ask({"solver": "optimum"})["objective"]
     for run in (*first, *later, *threads):
         if run["status"] != "converged" or run["objective"] > optimum * (1 + TARGET):
             raise BenchmarkError(f"a fit has not reached the optimum of {optimum}: {run}")

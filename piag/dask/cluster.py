@@ -27,14 +27,14 @@ _REPLY_SECONDS = 5
 
 
 def fit_on_cluster(
-    client: Any,
+    scheduler: Held,
     options: EngineOptions,
     make_job: Callable[[bool], Job],
     parts: Sequence[Sequence[Any]],
     classes: Classes | None,
 ) -> Fit:
     """`parts` are as for `blocks_of`. `make_job` is told whether the shards share a machine."""
-    shards = _by_holder(client, Held(client, options.deadline), parts)
+    client, shards = scheduler.client, _by_holder(scheduler, parts)
     hosts = {_host_of(worker) for worker in shards}
     remote = sorted(host for host in hosts if not Address(host, 0).is_loopback)
     if remote and client.scheduler.address.startswith(("tls:", "wss:")) and not options.tls_cert:
@@ -44,37 +44,31 @@ def fit_on_cluster(
         )
     host = get_ip(remote[0]) if remote and not options.address else _LOOPBACK
     fit_id, tasks = uuid.uuid4().hex, []
-    try:
-        with hosted_master(make_job(len(hosts) == 1), len(shards), options, host) as master:
-            for number, (worker, held) in enumerate(shards.items()):
-                task = client.submit(
-                    partial(serve, master.ticket, f"dask-{number}", classes),
-                    held,
-                    key=(f"piag-shard-{fit_id}", number),
-                    workers=[worker],
-                    allow_other_workers=True,  # So that Dask runs it again if that one is lost.
-                    priority=_PRIORITY,
-                )
-                tasks.append(task)
-            fit = master.run(watch=partial(_raise_failure, tasks))
-        with suppress(Exception):  # The fit is done, whatever becomes of the cluster.
-            wait(tasks, timeout=_REPLY_SECONDS)
-        return fit
-    finally:
-        for task in tasks:
-            task.release()
+    with hosted_master(make_job(len(hosts) == 1), len(shards), options, host) as master:
+        for number, (worker, held) in enumerate(shards.items()):
+            task = client.submit(
+                partial(serve, master.ticket, f"dask-{number}", classes),
+                held,
+                key=(f"piag-shard-{fit_id}", number),
+                workers=[worker],
+                allow_other_workers=True,  # So that Dask runs it again if that one is lost.
+                priority=_PRIORITY,
+            )
+            tasks += scheduler.own([task])
+        fit = master.run(watch=partial(_raise_failure, tasks))
+    with suppress(Exception):  # The fit is done, whatever becomes of the cluster.
+        wait(tasks, timeout=_REPLY_SECONDS)
+    return fit
 
 
-def _by_holder(
-    client: Any, scheduler: Held, parts: Sequence[Sequence[Any]]
-) -> dict[str, list[Sequence[Any]]]:
+def _by_holder(scheduler: Held, parts: Sequence[Sequence[Any]]) -> dict[str, list[Sequence[Any]]]:
     """The parts, by the worker that has their features; of several, the one with the fewest."""
     features = [part[1] for part in parts]
     holders: dict[Any, Sequence[str]] = {}
     # A worker may be lost between the two questions.
     while not all(holders.get(future.key) for future in features):
         scheduler.wait([value for part in parts for value in part if isinstance(value, Future)])
-        holders = client.who_has(features)
+        holders = scheduler.client.who_has(features)
     shards: dict[str, list[Sequence[Any]]] = {}
     for part in parts:
         worker = min(holders[part[1].key], key=lambda each: (len(shards.get(each, ())), each))

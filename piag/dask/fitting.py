@@ -10,7 +10,7 @@ from sklearn.base import is_classifier
 from sklearn.utils.validation import validate_data
 
 from piag.dask.partitions import Scheduler, empty_like, partition
-from piag.dask.schedulers import Held, Kept, configured, current_client, outside_the_pool
+from piag.dask.schedulers import Held, Kept, configured, current_client, holding
 from piag.dask.task import Classes, blocks_of
 from piag.dask.values import distinct_labels
 from piag.engines.task import BlockShard
@@ -31,20 +31,19 @@ def fit_collections(estimator: LinearEstimator, X: Any, y: Any, weights: Any, of
     _require_numbers(header)
     validate_data(estimator, header, skip_check_array=True)
     client, options = current_client(), configured()
-    scheduler = Held(client, options.deadline) if client else Kept()
-    with outside_the_pool() if client else nullcontext():
+    with holding(client, options.deadline) if client else nullcontext(Kept()) as scheduler:
         columns = partition(scheduler, X, y, weights, offsets)
         classes = None
         if is_classifier(estimator):
             classes = _classes(scheduler, columns.labels, estimator._encode)
         parts = [[number, *part] for number, part in enumerate(zip(*columns, strict=True))]
-        if client is None:
+        if not isinstance(scheduler, Held):
             job = estimator._job(local=True)
             return _fit_here(job, scheduler.fetch(parts), classes, estimator.n_workers)
 
         from piag.dask.cluster import fit_on_cluster
 
-        return fit_on_cluster(client, options, estimator._job, parts, classes)
+        return fit_on_cluster(scheduler, options, estimator._job, parts, classes)
 
 
 def _require_numbers(header: Any) -> None:
@@ -60,6 +59,7 @@ def _classes(
     scheduler: Scheduler, labels: Sequence[Any], encode: Callable[[NDArray[Any]], NDArray[Any]]
 ) -> Classes:
     """Only each partition's distinct labels come here."""
+    found: list[Any]
     if isinstance(labels[0], np.ndarray):
         found = [distinct_labels(number, part) for number, part in enumerate(labels)]
     else:

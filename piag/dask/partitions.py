@@ -44,7 +44,7 @@ def empty_like(X: Any) -> Any:
         return X._meta
     raise InputError(
         "X must be a Dask data frame, or a Dask array of two dimensions and a known width; "
-        f"got {X!r:.100}"
+        f"got {_described(X)}"
     )
 
 
@@ -79,11 +79,20 @@ def partition(scheduler: Scheduler, X: Any, y: Any, weights: Any, offsets: Any) 
     return Partitions(features, *(matched(name, column) for name, column in columns.items()))
 
 
+def _shape(collection: Any) -> tuple[float, ...]:
+    """A frame's rows are not counted."""
+    known = collection if isinstance(collection, da.Array) else getattr(collection, "_meta", None)
+    return tuple(getattr(known, "shape", ()))
+
+
+def _described(collection: Any) -> str:
+    is_array = isinstance(collection, da.Array)
+    return f"the shape {collection.shape}" if is_array else f"a {type(collection).__name__}"
+
+
 def _checked(name: str, column: Any) -> Any:
-    shape = getattr(column, "shape", None) if isinstance(column, da.Array) else None
-    shape = shape or getattr(getattr(column, "_meta", None), "shape", ())
-    if not shape or shape[1:] not in ((), (1,)):
-        raise InputError(f"{name} must be a single column; got {column!r:.100}")
+    if not (shape := _shape(column)) or shape[1:] not in ((), (1,)):
+        raise InputError(f"{name} must be a single column; got {_described(column)}")
     return column
 
 

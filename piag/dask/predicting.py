@@ -91,11 +91,11 @@ def _predict(
         return nothing
     with in_partition(number):
         predict: Callable[..., NDArray[Any]] = getattr(estimator, method)
-        return predict(as_scipy(rows), offset=per_row("offset", offsets, rows.shape[0]))
+        return predict(as_scipy(rows), offset=per_row("offset", offsets, rows))
 
 
-def _weights(part: Any, n_rows: int) -> Vector:
-    weights = np.asarray(per_row("sample_weight", 1 if part is None else part, n_rows), np.float64)
+def _weights(part: Any, rows: Any) -> Vector:
+    weights = np.asarray(per_row("sample_weight", 1 if part is None else part, rows), np.float64)
     refuse_negative("sample_weight", np.asarray_chkfinite(weights))
     return weights
 
@@ -104,7 +104,7 @@ def _mean(number: int, y: Any, weights: Any) -> tuple[float, float]:
     """With the weight behind it."""
     with in_partition(number):
         labels = np.asarray_chkfinite(as_column(y), np.float64)
-        weights = _weights(weights, len(labels))
+        weights = _weights(weights, y)
     return (mean_label(labels, weights), weights.sum()) if weights.any() else (0.0, 0.0)
 
 
@@ -118,11 +118,10 @@ def _sums(
 ) -> tuple[dict[str, float], dict[str, float]]:
     """The model's, and those of predicting the mean. A classifier is given no mean."""
     with in_partition(number):
-        n_rows = rows.shape[0]
-        labels, weights = np.asarray(per_row("y", y, n_rows)), _weights(weights, n_rows)
+        labels, weights = np.asarray(per_row("y", y, rows)), _weights(weights, rows)
         if not weights.any():
             return {}, {}
-        rows, offsets = as_scipy(rows), per_row("offset", offsets, n_rows)
+        rows, offsets = as_scipy(rows), per_row("offset", offsets, rows)
         total = {"weight": float(weights.sum())}
         if mean is None:
             predicted = estimator.predict(rows, offset=offsets)

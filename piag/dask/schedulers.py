@@ -2,12 +2,17 @@
 
 import sys
 import time
+import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import dask
+from dask.array import Array
+from dask.base import collections_to_expr
 from dask.core import flatten
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
 
 from piag.engines.options import EngineOptions
 from piag_core.errors import InputError, PiagError
@@ -37,7 +42,7 @@ class Lazy:
     """A `Scheduler` of delayed values. Nothing is computed until it is fetched."""
 
     def split(self, collections: Sequence[Any]) -> list[list[Any]]:
-        return [_listed(collection.to_delayed()) for collection in collections]
+        return _by_kind(collections, _delayed)
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return dask.delayed(function, pure=False)(*arguments)
@@ -45,32 +50,43 @@ class Lazy:
     def fetch(self, handles: Sequence[Any]) -> list[Any]:
         if (client := current_client()) is None:
             return list(dask.compute(*handles))
-        with outside_the_pool():
-            return Held(client, configured().deadline).fetch(client.compute(list(handles)))
+        with holding(client, configured().deadline) as held:
+            return held.fetch(held.own(client.compute(list(handles))))
 
 
 class Kept(Lazy):
     """With no cluster: the collections are computed once, into this process."""
 
     def split(self, collections: Sequence[Any]) -> list[list[Any]]:
-        return super().split(dask.persist(*collections))
+        return super().split(_by_kind(collections, lambda alike: dask.persist(*alike)))
 
 
 class Held:
     """A `Scheduler` of futures. The cluster keeps each value for as long as its future lives."""
 
     def __init__(self, client: Any, deadline: float) -> None:
-        self._client, self._deadline = client, deadline
+        self.client, self._deadline = client, deadline
+        self._owned: list[Any] = []
 
     def split(self, collections: Sequence[Any]) -> list[list[Any]]:
-        return [self._futures(each) for each in self._client.persist(list(collections))]
+        persisted = _by_kind(collections, self.client.persist)
+        return [self.own(self._futures(collection)) for collection in persisted]
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return self._client.submit(function, *arguments, pure=False)
+        return self.own([self.client.submit(function, *arguments, pure=False)])[0]
+
+    def own(self, futures: list[Any]) -> list[Any]:
+        self._owned += futures
+        return futures
+
+    def release(self) -> None:
+        """Dask drops what nobody else wants. A traceback would otherwise keep it all going."""
+        while self._owned:
+            self._owned.pop().release()
 
     def fetch(self, handles: Sequence[Any]) -> list[Any]:
         self.wait(handles)
-        return list(self._client.gather(list(handles)))
+        return list(self.client.gather(list(handles)))
 
     def wait(self, futures: Sequence[Any]) -> None:
         """Raise the error of one that fails, or give up once none has finished for the deadline."""
@@ -93,25 +109,44 @@ class Held:
                 wait(pending, timeout=_WATCH_SECONDS)
 
     def _futures(self, collection: Any) -> list[Any]:
-        by_key = {future.key: future for future in self._client.futures_of(collection)}
+        by_key = {future.key: future for future in self.client.futures_of(collection)}
         keys = list(flatten(collection.__dask_keys__()))
         if all(key in by_key for key in keys):
             return [by_key[key] for key in keys]
-        return list(self._client.compute(_listed(collection.to_delayed())))
+        return list(self.client.compute(_delayed([collection])[0]))
 
 
 @contextmanager
-def outside_the_pool() -> Iterator[None]:
+def holding(client: Any, deadline: float) -> Iterator[Held]:
     """If this is itself a task, it gives up its slot to the tasks that it will wait for."""
     from distributed import worker_client
     from distributed.utils import thread_state
 
-    if getattr(thread_state, "execution_state", None) is None:
-        yield
-    else:
-        with worker_client():
-            yield
+    held = Held(client, deadline)
+    with worker_client() if getattr(thread_state, "execution_state", None) else nullcontext():
+        try:
+            yield held
+        finally:
+            held.release()
 
 
-def _listed(parts: Any) -> list[Any]:
-    return list(parts) if isinstance(parts, list) else list(parts.ravel())
+def _by_kind(collections: Sequence[Any], handle: Callable[[list[Any]], Any]) -> list[Any]:
+    """All arrays together, and all frames, which is as many as Dask can optimise as one.
+
+    Apart, X and y would each repeat a shuffle that they share, and might end in different orders.
+    """
+    done: dict[int, Any] = {}
+    for is_array in (True, False):
+        alike = [at for at, each in enumerate(collections) if isinstance(each, Array) == is_array]
+        if alike:
+            done.update(zip(alike, handle([collections[at] for at in alike]), strict=True))
+    return [done[at] for at in range(len(collections))]
+
+
+def _delayed(collections: list[Any]) -> list[list[Any]]:
+    """As each one's `to_delayed`, from a single graph."""
+    joint, name = collections_to_expr(collections).optimize(), f"piag-rows-{uuid.uuid4().hex}"
+    graph = HighLevelGraph.from_collections(name, dict(joint.__dask_graph__()))
+    return [
+        [Delayed(key, graph, layer=name) for key in flatten(keys)] for keys in joint.__dask_keys__()
+    ]

@@ -41,14 +41,13 @@ def blocks_of(parts: Sequence[Sequence[Any]], classes: Classes | None) -> Iterat
     """Each part is a partition's number, features, labels, weights and offsets."""
     for number, features, y, weights, offsets in parts:
         with in_partition(number):
-            n_rows = features.shape[0]
-            labels = per_row("y", y, n_rows)
+            labels = per_row("y", y, features)
             assert labels is not None
             block = Block(
                 as_matrix(features),
                 classes.encode(labels) if classes else labels,
-                per_row("sample_weight", weights, n_rows),
-                per_row("offset", offsets, n_rows),
+                per_row("sample_weight", weights, features),
+                per_row("offset", offsets, features),
                 place_of(number),
                 classes.words if classes else (),
                 is_kept=True,

@@ -48,17 +48,29 @@ def as_column(part: Any) -> NDArray[Any]:
     return values[:, 0] if values.shape[1:] == (1,) else values
 
 
-def per_row(name: str, part: Any, n_rows: int) -> NDArray[Any] | None:
-    """A column, or one number for every row."""
+def per_row(name: str, part: Any, rows: Any) -> NDArray[Any] | None:
+    """A column for these rows of X, from a column or from one number."""
     if part is None:
         return None
+    n_rows = count_rows(rows)
     values = np.full(n_rows, part) if np.isscalar(part) else as_column(part)
     if values.shape != (n_rows,):
         raise InputError(
             f"X has {n_rows:,} rows here, and {name} has the shape {values.shape}; "
             "take both from one data frame, or give them known chunks"
         )
+    if _is_reordered(part, rows):
+        raise InputError(
+            f"X and {name} have the same index in different orders, as when Dask shuffles them "
+            "apart; persist the data frame before you take them from it"
+        )
     return values
+
+
+def _is_reordered(part: Any, rows: Any) -> bool:
+    if not (hasattr(part, "iloc") and hasattr(rows, "iloc")) or part.index.equals(rows.index):
+        return False
+    return bool(part.index.isin(rows.index).all() and rows.index.isin(part.index).all())
 
 
 def distinct_labels(number: int, part: Any) -> NDArray[Any] | InputError:

@@ -118,9 +118,12 @@ def _moments(matrix: Floats, terms: Terms) -> tuple[Vector, Vector]:
     origin = scaled(slice(heaviest, heaviest + 1))[0].astype(np.float64)
     sums, squares = np.zeros((2, len(origin)))
     step = _TILE_ENTRIES // len(origin)
+    # Under Dask's settings for malloc, a new array for each tile would have its pages faulted in.
+    tile = np.empty_like(matrix[:step], np.float64)
     for start in range(0, len(matrix), step):
         rows = slice(start, start + step)
-        weights, deviations = terms.weights[rows], scaled(rows) - origin
+        weights = terms.weights[rows]
+        deviations = np.subtract(scaled(rows), origin, out=tile[: len(weights)])
         if not weights.all():
             deviations[weights == 0] = 0
         sums += weights @ deviations

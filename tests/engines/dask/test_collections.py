@@ -11,7 +11,6 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-import sparse
 from scipy.sparse import csr_matrix
 from sklearn.base import clone, is_classifier
 from sklearn.datasets import load_svmlight_file
@@ -40,6 +39,7 @@ BY_LOSS = {
 }
 MODEL = piag.LogisticRegression(l1=1e-3, l2=1e-2, tol=1e-12)
 FRAME = pd.DataFrame(X, columns=list("abcdef")).assign(e=X[:, 4] > 0, f=(X[:, 5] * 3).astype(int))
+TABLE = dd.from_pandas(FRAME, npartitions=3)
 WORDS = np.array(["low", "middle", "top"])[np.digitize(SCORES + OFFSETS, [-0.3, 0.3])]
 
 
@@ -113,7 +113,8 @@ def test_every_estimator_fits_predicts_and_scores(kind, client, monkeypatch):
         lambda: da.from_array(X, chunks=-1),
         lambda: chunked(X, 20),
         lambda: chunked(X).map_blocks(csr_matrix),
-        lambda: chunked(X).map_blocks(sparse.COO),
+        # Not a requirement, since Numba would import it at the start of every process.
+        lambda: chunked(X).map_blocks(pytest.importorskip("sparse").COO),
         lambda: chunked(X)[chunked(WEIGHTS) >= 0],
     ],
     ids=["columns", "empty", "one", "many", "scipy", "sparse", "unknown"],
@@ -144,6 +145,14 @@ def test_a_frame_keeps_its_names_and_its_labels(anywhere, tmp_path):
     assert piag.load_model(tmp_path / "model.json").fit.schema.label_name == "kind"
     with pytest.raises(ValueError, match="feature names"):
         model.predict(frame[list("fedcba")])
+
+
+def test_x_and_y_of_one_shuffle_stay_together(anywhere):
+    table = dd.from_pandas(FRAME.assign(y=BINARY, key=np.arange(1200) % 9), npartitions=8)
+    frame, expected = table.set_index("key"), clone(MODEL).fit(FRAME, BINARY)
+    model = clone(MODEL).fit(frame[list(FRAME.columns)], frame.y)
+    assert_same(model, expected)
+    assert model.score(frame[list(FRAME.columns)], frame.y) == expected.score(FRAME, BINARY)
 
 
 def test_large_blocks_of_boolean_labels_fit_where_they_lie(anywhere):
@@ -197,6 +206,7 @@ def spoilt(array, value):
         (MODEL, {"y": None}, "needs y"),
         (MODEL, {"X": chunked(SCORES)}, "two dimensions"),
         (MODEL, {"X": dd.from_pandas(FRAME.assign(g=WORDS), 2)}, "the column 'g' holds"),
+        (MODEL, {"X": TABLE, "y": TABLE.e.map_partitions(lambda y: y[::-1])}, "different orders"),
         (piag.ElasticNet(), {"X": chunked(X[:0]), "y": chunked(SCORES[:0])}, "no rows"),
         (piag.ElasticNetCV(cv=KFold()), {}, "cv is a number"),
     ],

@@ -8,10 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pytest
 import trustme
-from distributed import Client
+from distributed import Client, wait
 from sklearn.base import clone
 
 import piag
@@ -126,6 +128,25 @@ def test_ctrl_c_leaves_nothing_behind(when, client, in_mid_fit, monkeypatch, opt
     assert_nothing_is_left(client)
     monkeypatch.undo()
     assert clone(MODEL).fit(rows, BINARY).objective_ == optimum
+
+
+def test_a_fit_lets_go_of_its_own_partitions_and_not_of_the_caller_s(client, optimum):
+    def known(dask_scheduler):
+        return set(dask_scheduler.tasks)
+
+    blocks = client.scatter([pd.DataFrame(part) for part in np.split(X, 4)])
+    frame = dd.from_delayed(blocks, meta=pd.DataFrame(X[:0])).persist()
+    labels = chunked(BINARY, 300).persist()
+    wait([frame, labels])
+    eventually(lambda: not any(client.processing().values()))
+    before = client.run_on_scheduler(known)
+    with pytest.raises(piag.InputError, match="NaN") as kept_with_its_frames:
+        clone(MODEL).fit(frame / 0, labels)
+    for _ in range(2):
+        assert clone(MODEL).fit(frame, labels).objective_ == optimum
+    eventually(lambda: client.run_on_scheduler(known) <= before)
+    assert {each.status for each in client.futures_of([frame, labels])} == {"finished"}
+    assert kept_with_its_frames.tb
 
 
 def test_the_error_of_a_partition_reaches_the_caller(client):
