@@ -45,8 +45,12 @@ class Master:
         metrics: MetricsOptions | None = None,
         *,
         owns_workers: bool = False,
+        logs_warnings: bool = True,
     ) -> None:
-        """`owns_workers` says that they were started with this master, and end with it."""
+        """`owns_workers` says that they were started with this master, and end with it.
+
+        `logs_warnings` is false for a caller that shows the model's warnings itself.
+        """
         require_shards(shards)
         self.fit: Fit | None = None
         """The job's model, once it has ended."""
@@ -56,7 +60,7 @@ class Master:
         self._has_token = listen.read_token() is not None
         self._recovery = recovery or RecoveryOptions()
         self._metrics = metrics or MetricsOptions()
-        self._owns_workers = owns_workers
+        self._owns_workers, self._logs_warnings = owns_workers, logs_warnings
 
     def __enter__(self) -> Self:
         job, refusals = self._job, Counter[str]()
@@ -68,6 +72,7 @@ class Master:
             self._run = run = JobRun(
                 job, identity.id, roster, self._recovery, saved, owns_workers=self._owns_workers
             )
+            run.logs_warnings = self._logs_warnings
             workers = WorkerApi(
                 roster,
                 job.spec.reading,
@@ -108,6 +113,10 @@ class Master:
     def halt(self, cause: Halt | PiagError) -> None:
         """End `run` early, from any thread: with the best model, or else with that error."""
         self._run.halt(cause)
+
+    def dismiss(self, reason: str) -> None:
+        """Send away the workers that are still here, and any that come, with no wait for a step."""
+        self._run.roster.finish(reason, failed=False)
 
     def run(self, observers: Sequence[Observer] = (), out: Path | None = None) -> Fit:
         """Take the job to its end, write its model to `out`, and only then show it as ended."""

@@ -2,6 +2,7 @@
 
 from benchmarks.sections import (
     cluster,
+    dask,
     everyday,
     families,
     master,
@@ -32,5 +33,6 @@ SECTIONS = {
     "released": released.against_the_first_release,
     "path": parts.path,
     "second-job": cluster.second_job,
+    "dask": dask.dense_table,
     "master-scaling": master.against_shards_and_features,
 }

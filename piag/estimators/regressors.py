@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
 
-from piag.estimators.base import FixedPenalty, LinearEstimator, refuse_negative
+from piag.dask.dispatch import lazy_on_dask
+from piag.estimators.base import FixedPenalty, LinearEstimator, lies_elsewhere, refuse_negative
 from piag.estimators.cross_validation import CrossValidated
 from piag.estimators.inference import WithErrors
 from piag.estimators.parameters import with_parameters
-from piag.remote.rows import RemoteRows
 from piag_core.arrays import Vector
 from piag_core.errors import InputError
 from piag_core.losses.negative_binomial import NegativeBinomial
@@ -23,6 +23,7 @@ from piag_core.model.quality import baseline_sums, explained_share, mean_label, 
 class Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
     """Real labels, under the squared loss unless a subclass names another."""
 
+    @lazy_on_dask
     def predict(self, X: Any, *, offset: ArrayLike | None = None) -> Vector:
         """The expected value of each row's label."""
         scores = self._scores(X, offset)
@@ -32,7 +33,7 @@ class Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
     ) -> float:
         """R². A cluster's `data(...)` is scored at its workers, and needs no y."""
-        if isinstance(X, RemoteRows):
+        if lies_elsewhere(X):
             return self._score_remotely(X, y, sample_weight)
         return float(super().score(X, y, sample_weight))
 
@@ -80,7 +81,7 @@ class LogLinkRegressor(Regressor):
         offset: ArrayLike | None = None,
     ) -> float:
         """D², the share of the deviance that is explained."""
-        if isinstance(X, RemoteRows):
+        if lies_elsewhere(X):
             return self._score_remotely(X, y, sample_weight, offset)
         scores = self._scores(X, offset)
         labels = self._encode(column_or_1d(check_array(y, ensure_2d=False, input_name="y")))

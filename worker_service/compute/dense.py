@@ -14,6 +14,7 @@ from worker_service.compute.dense_kernels import (
 from worker_service.compute.features import MAX_BLOCK_ROWS, ROW_COST, cost_by_blocks, gram_by_blocks
 from worker_service.compute.jit import read_only
 from worker_service.compute.sweep import Sweep, Terms
+from worker_service.compute.thin_gram import MAX_THIN_COLUMNS, thin_gram
 
 _BLOCK_BYTES = 2**16
 _TILE_ENTRIES = 2**15
@@ -75,6 +76,9 @@ class DenseFeatures:
             )
 
         n_columns = len(self.columns if keep is None else keep)
+        if n_columns <= MAX_THIN_COLUMNS:
+            chosen = np.arange(n_columns) if keep is None else keep
+            return thin_gram(self._lines, first, factors, constants, chosen)
         return gram_by_blocks(fill, constants, n_columns, self._lines.are_rows)
 
     def restricted(self, keep: Indices, most_bytes: int) -> "DenseFeatures | None":
@@ -114,9 +118,12 @@ def _moments(matrix: Floats, terms: Terms) -> tuple[Vector, Vector]:
     origin = scaled(slice(heaviest, heaviest + 1))[0].astype(np.float64)
     sums, squares = np.zeros((2, len(origin)))
     step = _TILE_ENTRIES // len(origin)
+    # Under Dask's settings for malloc, a new array for each tile would have its pages faulted in.
+    tile = np.empty_like(matrix[:step], np.float64)
     for start in range(0, len(matrix), step):
         rows = slice(start, start + step)
-        weights, deviations = terms.weights[rows], scaled(rows) - origin
+        weights = terms.weights[rows]
+        deviations = np.subtract(scaled(rows), origin, out=tile[: len(weights)])
         if not weights.all():
             deviations[weights == 0] = 0
         sums += weights @ deviations

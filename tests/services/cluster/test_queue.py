@@ -150,7 +150,7 @@ def edited(edit):
         (ridge().to_bytes()[:-40], "damaged"),
         (edited(lambda c: c["order"]["spec"]["penalty"].update(lower="@bounds.txt")), "got `str`"),
         (edited(lambda c: c["order"].update(dataset="../other.csv")), "not a path"),
-        (edited(lambda c: c["uses"].append("formula")), "does not know --formula"),
+        (edited(lambda c: c["uses"].append("splines")), "does not know --splines"),
         (edited(lambda c: c["order"]["spec"]["selection"].update(cv=10**9)), "at most 10000"),
     ],
     ids=[
