@@ -1,0 +1,24 @@
+"""Looking at the cluster, and at its models."""
+
+import numpy as np
+
+
+def executors(spark):
+    """The tracker lists the driver too."""
+    return len(spark.sparkContext._jsc.sc().statusTracker().getExecutorInfos()) - 1
+
+
+def running_tasks(spark):
+    infos = spark.sparkContext._jsc.sc().statusTracker().getExecutorInfos()
+    return sum(info.numRunningTasks() for info in infos)
+
+
+def numbers(model):
+    """A row for each output: the coefficients, and then the intercept."""
+    if hasattr(type(model), "coefficientMatrix"):
+        return np.c_[model.coefficientMatrix.toArray(), model.interceptVector.toArray()]
+    return np.r_[model.coefficients.toArray(), model.intercept][None]
+
+
+def assert_same_model(ours, theirs, within=1e-4):
+    np.testing.assert_allclose(numbers(ours), numbers(theirs), rtol=0, atol=within)
