@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
 from scipy import sparse
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
@@ -19,6 +21,8 @@ from benchmarks.results import BenchmarkError
 PAPER_ROWS = {"rcv1": 804_414, "epsilon": 500_000, "url": 2_396_130}
 _EPSILON_COLUMNS, _URL_COLUMNS = 2000, 3_231_961
 _FEWEST_ROWS = 300
+_GROUP_ROWS = 50_000
+"""Spark splits a Parquet file only between groups of rows."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +118,17 @@ class Datasets:
         rows = self.scaled(rows)
         name = f"generated-{draw.__name__}-{rows}.npz"
         return self._kept(name, lambda to: arrays.write(to, *draw(rows)))
+
+    def parquet(self, dense_arrays: Path) -> Path:
+        """The same rows, with a `label` and a list of `features`."""
+
+        def write(to: Path) -> None:
+            rows, labels = arrays.read(dense_arrays)
+            features = pa.FixedSizeListArray.from_arrays(rows.ravel(), rows.shape[1])
+            table = pa.table({"label": labels, "features": features})
+            parquet.write_table(table, to, _GROUP_ROWS, use_dictionary=False, compression="none")
+
+        return self._kept(f"{dense_arrays.stem}.parquet", write)
 
     def _two_classes(self, name: str, unit: float) -> Path:
         def write(to: Path) -> None:

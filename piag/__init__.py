@@ -55,6 +55,8 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:  # Hidden, so that a type checker still reports a misspelt name.
 
     def __getattr__(name: str) -> object:
+        if name == "spark":
+            return import_module("piag.spark")
         if name not in _HOMES:
             raise AttributeError(f"module 'piag' has no attribute {name!r}")
         return getattr(import_module(_HOMES[name]), name)

@@ -26,6 +26,15 @@ def tall(rows: int):
     return features, np.where(rng.random(rows) < chances, 1.0, -1.0)
 
 
+def tall_block(seed: int, rows: int, columns: int):
+    """One block of a table like `tall`, with labels of 0 and 1. All blocks follow one model."""
+    planted = np.random.default_rng(0).standard_normal(columns)
+    rng = np.random.default_rng([1, seed])
+    features = _correlated(rng, rows, columns)
+    chances = expit(features @ planted * _TALL_SIGNAL / np.linalg.norm(planted))
+    return features, (rng.random(rows) < chances).astype(float)
+
+
 def wide(rows: int):
     """Many dense columns, of which a few explain a noisy number."""
     rng = np.random.default_rng(0)

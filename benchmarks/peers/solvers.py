@@ -112,24 +112,30 @@ class Spark(Peer):
             "spark.ui.enabled": "false",
             "spark.ui.showConsoleProgress": "false",
         }
-        self._session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
-        self._session.sparkContext.setLogLevel("ERROR")
-        self._estimator = LogisticRegression
+        self.session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+        self.session.sparkContext.setLogLevel("ERROR")
+        self.estimator = LogisticRegression
+        self.parameters = {
+            "regParam": self.alpha,
+            "elasticNetParam": self.l1_ratio,
+            "fitIntercept": self.intercept,
+            "standardization": False,
+        }
 
     def load(self, path: Path, dense: bool, columns: int) -> None:
-        rows = self._session.read.format("libsvm").load(str(path), numFeatures=columns)
-        self._rows = rows.withColumn("label", (rows.label > 0).cast("double")).cache()
-        self._rows.count()
+        """From LIBSVM text, or from Parquet with a list of numbers in each row."""
+        from pyspark.ml.functions import array_to_vector
+
+        if path.suffix == ".parquet":
+            rows = self.session.read.parquet(str(path))
+            rows = rows.withColumn("features", array_to_vector("features"))
+        else:
+            rows = self.session.read.format("libsvm").load(str(path), numFeatures=columns)
+        self.rows = rows.withColumn("label", (rows.label > 0).cast("double")).cache()
+        self.rows.count()
 
     def fit(self, iterations: int):
-        model = self._estimator(
-            regParam=self.alpha,
-            elasticNetParam=self.l1_ratio,
-            fitIntercept=self.intercept,
-            standardization=False,
-            maxIter=iterations,
-            tol=0.0,
-        ).fit(self._rows)
+        model = self.estimator(**self.parameters, maxIter=iterations, tol=0.0).fit(self.rows)
         history = model.summary.objectiveHistory[1:]
         return model.coefficients.toArray(), model.intercept, history
 

@@ -1,6 +1,6 @@
 """A section measures one row of the table, or a few that share their runs."""
 
-from benchmarks.sections import cluster, everyday, master, parts, races, scale, stragglers
+from benchmarks.sections import cluster, everyday, master, parts, races, scale, spark, stragglers
 
 SECTIONS = {
     "race": races.at_paper_size,
@@ -20,5 +20,7 @@ SECTIONS = {
     "sizes": scale.paper_sizes,
     "path": parts.path,
     "second-job": cluster.second_job,
+    "spark-sparse": spark.sparse_frame,
+    "spark-dense": spark.dense_frame,
     "master-scaling": master.against_shards_and_features,
 }

@@ -9,11 +9,12 @@ from typing import Any
 from pyspark import AccumulatorParam, InheritableThread, SparkContext
 from pyspark.sql import DataFrame, SparkSession
 
-from piag.engines.master import hosted_master
+from piag.engines.master import HostedMaster, hosted_master
 from piag.engines.options import EngineOptions, Ticket
 from piag.spark.batches import LabelRule
 from piag.spark.executor import serve_partition
 from piag.spark.frame import in_shards
+from piag_core.coordination.deadline import Halt
 from piag_core.errors import InputError, PiagError
 from piag_core.job.contract import Job
 from piag_core.job.result import Fit
@@ -43,9 +44,29 @@ def fit_on_spark(job: Job, rows: DataFrame, rule: LabelRule, observers: Sequence
         try:
             with hosted_master(job, count, options, host) as master:
                 tasks.start(master.ticket)
-                return master.run(observers, tasks.check)
+                return _run_whole(master, observers, tasks)
         finally:
             tasks.end()
+
+
+def _run_whole(master: HostedMaster, observers: Sequence[Observer], tasks: "_Tasks") -> Fit:
+    """A pipeline goes on with any model, so to have lost a shard is an error."""
+    try:
+        fit = master.run(observers, tasks.check)
+    except PiagError as error:
+        if isinstance(error.__cause__, Halt):
+            raise _past_deadline(str(error.__cause__)) from None
+        raise
+    if fit.outcome.status == "shard_lost":
+        raise _past_deadline(fit.outcome.message)
+    return fit
+
+
+def _past_deadline(message: str) -> PiagError:
+    return PiagError(
+        f"{message.replace('--deadline', f'{_PREFIX}deadline')} All tasks of a fit must run at "
+        f"once: free some slots, or lower {_PREFIX}shards."
+    )
 
 
 def _settings(session: SparkSession) -> tuple[EngineOptions, int | None]:

@@ -18,7 +18,7 @@ from piag.spark.frame import Columns, effective_rows, flattened
 from piag.spark.job import MllibJob, Objective
 from piag.spark.model import FittedModel
 from piag.spark.stage import Stage
-from piag_core.errors import InputError, PiagError
+from piag_core.errors import InputError
 from piag_core.job.result import Fit
 from piag_core.job.spec import JobSpec
 from piag_core.losses import LossName
@@ -47,7 +47,7 @@ class Estimator(Stage):
     """Spark's class supplies the parameters, their defaults and their checks."""
 
     _own_parameters: ClassVar[str]
-    """With `_SHARED`, those whose meaning is known here. A later Spark may have more."""
+    """Those whose meaning is known here, beside `_SHARED`."""
 
     @abstractmethod
     def _problem(self, dataset: DataFrame) -> tuple[MllibJob, LabelRule]:
@@ -77,13 +77,18 @@ class Estimator(Stage):
     def _check(self, dataset: DataFrame) -> None:
         if is_remote():
             raise InputError("Spark Connect is not supported: piag's master runs on the driver")
-        known = f"{_SHARED} {self._own_parameters}".split()
+        known = self._known_parameters()
         for parameter in self.params:
             if self.isSet(parameter) and parameter.name not in known:
                 raise InputError(f"{parameter.name} is not supported")
         self._transfer_params_to_java()
         native: Any = self._java_obj
         native.transformSchema(dataset._jdf.schema())
+
+    @classmethod
+    def _known_parameters(cls) -> set[str]:
+        """A later Spark may have more."""
+        return {*_SHARED.split(), *cls._own_parameters.split()}
 
     def _given(self, name: str) -> Any:
         """A parameter's value; None if it has none, or this class lacks it."""
@@ -142,14 +147,10 @@ class _History(Observer):
 
 
 def _report(fit: Fit) -> None:
-    """A pipeline goes on with any model, so one that has lost a shard is an error."""
-    status, message = fit.outcome.status, _in_spark_terms(fit.outcome.message)
-    if status in ("shard_lost", "interrupted", "diverged"):
-        raise PiagError(message)
     for warning in fit.warnings:
         warnings.warn(_in_spark_terms(warning), stacklevel=4)
-    if status != "converged":
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
+    if fit.outcome.status != "converged":
+        warnings.warn(_in_spark_terms(fit.outcome.message), RuntimeWarning, stacklevel=4)
 
 
 def _in_spark_terms(message: str) -> str:

@@ -95,7 +95,7 @@ class _Writer(MLWriter):
         stage._save_more(path, session)
 
 
-class _Reader(MLReader[Stage]):
+class _Reader(MLReader[Any]):
     def __init__(self, cls: type[Stage]) -> None:
         super().__init__()
         self._class = cls

@@ -20,7 +20,9 @@ def compare(name, rows, our_tol=None, **parameters):
     tol = {"tol": our_tol} if our_tol else {}
     ours = getattr(piag.spark, name)(**parameters, **tol).fit(rows)
     assert ours.status == "converged"
-    print("DIFF", parameters, abs(numbers(ours)-numbers(theirs)).max(), ours.summary.totalIterations)
+    print(
+        "DIFF", parameters, abs(numbers(ours) - numbers(theirs)).max(), ours.summary.totalIterations
+    )
     assert_same_model(ours, theirs)
     return ours, theirs
 
@@ -86,7 +88,11 @@ def test_a_constant_column_gets_no_coefficient_even_without_an_intercept(heart):
 
 @cases(
     {"regParam": 0.1, "elasticNetParam": 0.2, "weightCol": "weight"},
-    {"regParam": 0.1, "lowerBoundsOnCoefficients": DenseMatrix(3, 8, [-0.2] * 24), "fitIntercept": False},
+    {
+        "regParam": 0.1,
+        "lowerBoundsOnCoefficients": DenseMatrix(3, 8, [-0.2] * 24),
+        "fitIntercept": False,
+    },
 )
 def test_multinomial_regression(ages, parameters):
     compare("LogisticRegression", ages, 1e-12, **parameters)
