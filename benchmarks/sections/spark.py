@@ -20,8 +20,8 @@ from benchmarks.sections.races import RCV1
 _LEAD, _TASKS = 3, 2
 _CLIENT_BYTES, _MEMORY_FACTOR, _MEMORY_ALLOWANCE = 200e6, 1.3, 300e6
 _TABLE_ROWS, _TABLE_COLUMNS = 5_000_000, 50
-_SEARCH = {"solver": "mllib", "maxIter": 200, "tol": TARGET / 100}
-"""A fit that goes past the target. Its history shows the iterations needed; it warms the JVM."""
+_FIRST_TRY = 40
+"""MLlib's iterations in a fit whose history shows how many it needs. It warms the JVM too."""
 
 
 def sparse_frame(bench: Bench) -> Findings:
@@ -66,8 +66,7 @@ def _race(bench: Bench, title: str, arrays: Path, data: Path, problem: Problem) 
 
         session.reply()
         first = fit(solver="piag")["seconds"]
-        errors = map(judge.excess, fit(**_SEARCH)["history"])
-        iterations = next(k for k, error in enumerate(errors) if error <= TARGET)
+        iterations = _fewest_iterations(session, judge)
         theirs = seconds(solver="mllib", maxIter=iterations, tol=0.0)
         ours = seconds(solver="piag")
         fit(solver="piag", reuse=True)
@@ -89,6 +88,15 @@ def _race(bench: Bench, title: str, arrays: Path, data: Path, problem: Problem) 
         "memory is the whole of its Python process."
     )
     return Findings(rows, [method])
+
+
+def _fewest_iterations(session: SolverProcess, judge: Judge) -> int:
+    for limit in (_FIRST_TRY, 10 * _FIRST_TRY):
+        made = session.ask({"solver": "mllib", "maxIter": limit, "tol": TARGET / 1000})
+        for iterations, objective in enumerate(made["history"]):
+            if judge.excess(objective) <= TARGET:
+                return iterations
+    raise BenchmarkError(f"MLlib did not reach the target in {limit} iterations")
 
 
 def _judge(features, signs, problem: Problem) -> Judge:

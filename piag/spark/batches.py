@@ -1,4 +1,4 @@
-"""Arrow batches, with the columns that `frame.flattened` gives them, as blocks of rows."""
+"""Arrow batches, with the columns that `frame.py` gives them, as blocks of rows."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -11,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from piag.engines.blocks import Block
+from piag.spark.columns import numbers, unpacked
 from piag_core.arrays import Mask, Vector
 from piag_core.data.dataset import SparseRows
 from piag_core.data.matrix import Features
@@ -32,10 +33,10 @@ class LabelRule:
 
 
 def blocks_of(batches: Iterable[pa.RecordBatch], rule: LabelRule) -> Iterator[Block]:
-    """A block for each run of rows from one partition. The features are views where they can be."""
+    """A block for each run of rows from one partition."""
     rows_before = Counter[int]()
     for batch in batches:
-        partitions = batch["partition"].to_numpy()
+        partitions = numbers(batch["partition"])
         starts = np.flatnonzero(np.diff(partitions, prepend=-1)).tolist()
         for start, stop in pairwise([*starts, len(batch)]):
             partition = int(partitions[start])
@@ -64,7 +65,8 @@ class _Run:
         if (row := _first(sizes != width)) is not None:
             cause = f"the vector has {sizes[row]:,} features, and those before it {width:,}"
             raise self._error(row, cause)
-        (indptr, values), (index_starts, indices) = self._lists("values"), self._lists("indices")
+        indptr, values = unpacked(self._batch["values"], np.float64)
+        index_starts, indices = unpacked(self._batch["indices"], np.int32)
         if len(indices) == len(values):
             return SparseRows(indptr, indices, values, width)
         is_dense = np.diff(index_starts) < np.diff(indptr)
@@ -76,14 +78,8 @@ class _Run:
         column = self._batch[name]
         if column.null_count:
             raise self._error(column.to_pylist().index(None), f"{what or f'the {name}'} is null")
-        array: NDArray[Any] = column.to_numpy()
+        array: NDArray[Any] = numbers(column)
         return array
-
-    def _lists(self, name: str) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Where each row's list starts, and all their entries."""
-        column = self._batch[name]
-        starts = column.offsets.to_numpy()
-        return starts - starts[0], column.values[starts[0] : starts[-1]].to_numpy()
 
     def _error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self._place}, row {self._first_row + row}: {cause}")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as sql
+from pyspark.sql.types import ArrayType, BinaryType, StructType
 
 _SPARSE = 0
 """The `type` of a sparse vector, in the struct that stores Spark's vectors."""
@@ -20,11 +21,7 @@ class Columns:
 
 
 def flattened(frame: DataFrame, columns: Columns) -> DataFrame:
-    """Plain columns: each vector's `size`, `indices` (none if it is dense) and `values`.
-
-    No list is null. Spark's Arrow writer walks back over a run of null lists after every row, which
-    makes dense vectors more than ten times slower to send as they are stored.
-    """
+    """Plain columns: each vector's `size`, `indices` (none if it is dense) and `values`."""
     vector = sql.unwrap_udt(sql.col(columns.features))
     size = sql.when(vector["type"] == _SPARSE, vector["size"]).when(
         vector["values"].isNotNull(), sql.size(vector["values"])
@@ -44,10 +41,18 @@ def in_shards(rows: DataFrame, most: int) -> tuple[DataFrame, int]:
 
     The plan is frozen as an RDD. Planned again, an adaptive query would repeat its shuffles, and
     might end in another number of partitions than the master waits for.
+
+    Its lists are declared binary, which Spark's rows store in the same way. The Arrow writer then
+    copies each at one go, where it would make several calls for every number in a list.
     """
-    session, merged = rows.sparkSession, rows.coalesce(most)._jdf
-    rdd = merged.queryExecution().toRdd()
-    frozen = session._jsparkSession.internalCreateDataFrame(rdd, merged.schema(), False)
+    session = rows.sparkSession
+    rdd = rows.coalesce(most)._jdf.queryExecution().toRdd()
+    schema = StructType()
+    for field in rows.schema:
+        is_list = isinstance(field.dataType, ArrayType)
+        schema.add(field.name, BinaryType() if is_list else field.dataType)
+    native = session._jsparkSession
+    frozen = native.internalCreateDataFrame(rdd, native.parseDataType(schema.json()), False)
     return DataFrame(frozen, session), rdd.getNumPartitions()
 
 

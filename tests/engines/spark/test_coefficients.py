@@ -89,8 +89,8 @@ def test_a_constant_column_gets_no_coefficient_even_without_an_intercept(heart):
 @cases(
     {"regParam": 0.1, "elasticNetParam": 0.2, "weightCol": "weight"},
     {
-        "regParam": 0.1,
-        "lowerBoundsOnCoefficients": DenseMatrix(3, 8, [-0.2] * 24),
+        "regParam": 1.0,
+        "lowerBoundsOnCoefficients": DenseMatrix(3, 8, [-0.1] * 24),
         "fitIntercept": False,
     },
 )

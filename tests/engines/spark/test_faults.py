@@ -50,7 +50,6 @@ def in_mid_fit(monkeypatch):
                 pending.pop()()
 
         monkeypatch.setattr(estimator._History, "on_step", on_step)
-        return pending
 
     return arrange
 
@@ -80,9 +79,8 @@ def test_more_partitions_than_slots_and_most_of_them_empty(spam, assert_optimal)
     assert_optimal(fit(spam.repartition(16, "label")))
 
 
-def test_a_shard_without_rows(spark, spam, assert_optimal):
-    nothing = spam.coalesce(1).where(sql.rand(0) + sql.col("id") < 0)
-    assert_optimal(fit(spam.coalesce(1).union(nothing)))
+def test_a_shard_without_rows(spam, assert_optimal):
+    assert_optimal(fit(spam.repartition(2, spam.id < 0)))
 
 
 def test_one_slot(spam, configure, assert_optimal):
@@ -181,13 +179,17 @@ def test_ctrl_c_leaves_nothing_behind(spam, in_mid_fit, assert_nothing_is_left, 
 def test_a_killed_executor_is_replaced(spark, spam, in_mid_fit, assert_optimal):
     """Its task comes back with the rows in another order."""
     anyhow = sql.expr("reflect('java.lang.Math', 'random')")
-    pending = in_mid_fit(lambda: kill_an_executor(spark))
+    in_mid_fit(lambda: kill_an_executor(spark))
+    spark.sparkContext.setJobGroup("killed", "a fit that loses an executor")
     assert_optimal(fit(spam.sortWithinPartitions(anyhow)))
-    assert not pending
+    tracker = spark.sparkContext.statusTracker()
+    job = max(tracker.getJobIdsForGroup("killed"))
+    eventually(lambda: tracker.getJobInfo(job).status == "SUCCEEDED")
+    assert tracker.getStageInfo(max(tracker.getJobInfo(job).stageIds)).numFailedTasks == 1
 
 
 def test_a_task_that_comes_back_with_other_rows_is_refused(spark, spam, in_mid_fit):
     noise = sql.expr("reflect('java.lang.Math', 'random')").cast("double")
     in_mid_fit(lambda: kill_an_executor(spark))
     with pytest.raises(piag.InputError, match="came back with other rows"):
-        fit(spam.withColumn("label", (noise < 0.5).cast("double")).where(noise < 0.9))
+        fit(spam.where(noise < 0.9))
