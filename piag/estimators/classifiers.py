@@ -11,6 +11,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from piag.dask.dispatch import lazy_on_dask
 from piag.estimators.base import FixedPenalty, LinearEstimator, lies_elsewhere
 from piag.estimators.cross_validation import CrossValidated
+from piag.estimators.inference import WithErrors
 from piag.estimators.parameters import with_parameters
 from piag_core.arrays import Matrix
 from piag_core.data.description import Label
@@ -88,7 +89,7 @@ class Logistic(Classifier):
 
 
 @with_parameters
-class LogisticRegression(Logistic, FixedPenalty):
+class LogisticRegression(Logistic, WithErrors):
     """Logistic regression, binary or multinomial, with l1 and l2 penalties."""
 
 

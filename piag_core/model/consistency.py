@@ -7,7 +7,7 @@ import numpy as np
 
 from piag_core import limits
 from piag_core.data.schema import Schema
-from piag_core.job.result import Coefficients, Fit
+from piag_core.job.result import Coefficients, Fit, Inference
 
 
 def contradictions(fit: Fit) -> Iterator[str]:
@@ -16,10 +16,14 @@ def contradictions(fit: Fit) -> Iterator[str]:
     yield from _in_schema(schema)
     if schema.kind != "custom" and fit.spec.loss_function.target != schema.target:
         yield f"its labels do not suit the {fit.spec.loss} loss"
+    if (schema.design is None) != (fit.spec.reading.formula is None):
+        yield "it has a formula without terms, or terms without a formula"
     for coefficients in (fit.coefficients, *(point.coefficients for point in fit.path)):
         yield from in_coefficients(coefficients, schema)
     if len({len(point.held_out_losses) for point in fit.path}) > 1:
         yield "the points of its path differ in their number of folds"
+    if fit.inference is not None:
+        yield from _in_inference(fit.inference, fit)
 
 
 def in_coefficients(coefficients: Coefficients, schema: Schema) -> Iterator[str]:
@@ -39,6 +43,17 @@ def in_coefficients(coefficients: Coefficients, schema: Schema) -> Iterator[str]
         yield "a coefficient is not finite"
 
 
+def _in_inference(inference: Inference, fit: Fit) -> Iterator[str]:
+    errors, n_features = inference.std_errors, fit.schema.n_features
+    if fit.spec.std_errors is None:
+        yield "it has standard errors of no kind"
+    if errors.shape != (n_features + fit.spec.intercept,) or (errors < 0).any():
+        yield "its standard errors do not suit its coefficients"
+    for features in (inference.dependent, inference.references):
+        if features.ndim != 1 or ((features < 0) | (features >= n_features)).any():
+            yield "a column that it leaves out is no feature"
+
+
 def _in_schema(schema: Schema) -> Iterator[str]:
     classes = schema.classes
     if not 0 <= schema.n_features <= limits.MAX_FEATURES:
@@ -55,6 +70,8 @@ def _in_schema(schema: Schema) -> Iterator[str]:
     numbers = [label for label in classes if not isinstance(label, str)]
     if not all(map(math.isfinite, numbers + [column.fill for column in schema.columns])):
         yield "a class or an imputed value is not finite"
-    width = sum(1 if column.levels is None else len(column.levels) for column in schema.columns)
+    if not schema.has_sound_design:
+        yield "its terms do not fit its columns"
+    width = sum(width for _, width in schema.blocks())
     if schema.kind == "table" and width != schema.n_features:
         yield f"its columns make {width} features, not {schema.n_features}"

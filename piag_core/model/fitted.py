@@ -12,14 +12,17 @@ from piag_core.arrays import Matrix, Vector
 from piag_core.errors import InputError
 from piag_core.job.result import Fit
 from piag_core.losses import LOSSES
+from piag_core.model.coefficient_table import CoefficientTable
 from piag_core.model.consistency import contradictions
 from piag_core.model.links import best_class, log_probabilities
 from piag_core.model.scores import linear_scores
 from piag_core.optim.outcome import Certificate
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest that is read. `format_version` says which one is written."""
 WITH_PROBABILITIES = " and ".join(name for name, loss in LOSSES.items() if loss.probabilistic)
 _KIND = "model"
+_FIRST_LOSSES = ("logistic", "squared", "squared-hinge", "huber", "poisson", "multinomial")
 
 
 class Model:
@@ -106,18 +109,30 @@ class Model:
             raise InputError(f"only the {WITH_PROBABILITIES} losses give probabilities")
         return np.exp(log_probabilities(self.decision_function(X, offset=offset)))
 
+    def summary(self) -> CoefficientTable:
+        """The coefficient table of a model that was fitted with standard errors."""
+        return CoefficientTable.of(self.fit)
+
     def save(self, path: str | Path) -> None:
         """Write the model file, atomically."""
-        storage.save(path, _KIND, FORMAT_VERSION, self.fit)
+        storage.save(path, _KIND, format_version(self.fit), self.fit)
 
     def to_bytes(self) -> bytes:
         """The content of the model file."""
-        return storage.to_bytes(_KIND, FORMAT_VERSION, self.fit)
+        return storage.to_bytes(_KIND, format_version(self.fit), self.fit)
 
     @classmethod
     def from_bytes(cls, data: bytes, source: str = "the data") -> "Model":
         """The inverse of `to_bytes`. `source` names the bytes in an `InputError`."""
         return _checked(storage.from_bytes(data, _KIND, Fit, FORMAT_VERSION, source=source), source)
+
+
+def format_version(fit: Fit) -> int:
+    """The oldest whose readers cannot misread `fit`.
+
+    Those of version 1 would skip a formula, and take a later loss for damage.
+    """
+    return 1 if fit.schema.design is None and fit.spec.loss in _FIRST_LOSSES else 2
 
 
 def load_model(path: str | Path) -> Model:
