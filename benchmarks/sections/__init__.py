@@ -2,6 +2,7 @@
 
 from benchmarks.sections import (
     cluster,
+    dask,
     everyday,
     families,
     master,
@@ -33,5 +34,6 @@ SECTIONS = {
     "second-job": cluster.second_job,
     "spark-sparse": spark.sparse_frame,
     "spark-dense": spark.dense_frame,
+    "dask": dask.dense_table,
     "master-scaling": master.against_shards_and_features,
 }
