@@ -55,7 +55,7 @@ def ages(reference):
 def policies(spark, reference_data):
     """Motor insurance, whose vectors are some dense and some sparse."""
     table = pd.read_csv(reference_data / "csv" / "beMTPL97.csv.xz", nrows=20_000)
-    table = table.assign(log_expo=np.log(table.expo), premium=table.amount / table.expo)
+    table = table.assign(log_expo=np.log(table.expo), thousands=table.amount / 1000)
     formula = RFormula(formula="~ coverage + fuel + sex + use + ageph + bm + power")
     rows = spark.createDataFrame(table)
     return formula.fit(rows).transform(rows).cache()
@@ -155,6 +155,7 @@ def test_claim_severity(policies, penalty):
 
 @pytest.mark.parametrize("penalty", [0.0, 0.05])
 def test_pure_premium(policies, penalty):
+    """In thousands, since Spark's own iterations diverge on the amounts as they are."""
     parameters = {"family": "tweedie", "variancePower": 1.5, "linkPower": 0.0, "regParam": penalty}
-    columns = {"labelCol": "premium", "weightCol": "expo"}
+    columns = {"labelCol": "thousands", "offsetCol": "log_expo"}
     compare("GeneralizedLinearRegression", policies, **parameters, **columns)

@@ -107,6 +107,7 @@ def test_a_fit_that_maxiter_cuts_short_says_so(spam):
     assert model.status == "max_steps"
 
 
+@pytest.mark.filterwarnings("ignore:the coefficient of")
 def test_separable_classes_are_not_called_converged(spark):
     rows = spark.createDataFrame([(float(k > 0), Vectors.dense(k)) for k in (-2, -1, 1, 2)])
     with pytest.warns(RuntimeWarning, match="no optimum; add regParam"):
