@@ -20,9 +20,6 @@ def compare(name, rows, our_tol=None, **parameters):
     tol = {"tol": our_tol} if our_tol else {}
     ours = getattr(piag.spark, name)(**parameters, **tol).fit(rows)
     assert ours.status == "converged"
-    print(
-        "DIFF", parameters, abs(numbers(ours) - numbers(theirs)).max(), ours.summary.totalIterations
-    )
     assert_same_model(ours, theirs)
     return ours, theirs
 
