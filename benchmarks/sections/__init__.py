@@ -10,6 +10,7 @@ from benchmarks.sections import (
     races,
     released,
     scale,
+    spark,
     stragglers,
 )
 
@@ -33,6 +34,8 @@ SECTIONS = {
     "released": released.against_the_first_release,
     "path": parts.path,
     "second-job": cluster.second_job,
+    "spark-sparse": spark.sparse_frame,
+    "spark-dense": spark.dense_frame,
     "dask": dask.dense_table,
     "master-scaling": master.against_shards_and_features,
 }
