@@ -70,9 +70,19 @@ def assert_nothing_is_left(spark, configure):
 
 
 def kill_an_executor(spark):
-    """One that this session's own JVM has started."""
+    """One of this session's. Its Python outlives it briefly, and could finish a small fit."""
     children = psutil.Process(spark.sparkContext._gateway.proc.pid).children()
-    next(each for each in children if "ExecutorBackend" in " ".join(each.cmdline())).kill()
+    executor = next(each for each in children if "ExecutorBackend" in " ".join(each.cmdline()))
+    pythons = executor.children(recursive=True)
+    executor.kill()
+    eventually(lambda: all(map(has_ended, pythons)))
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def test_more_partitions_than_slots_and_most_of_them_empty(spam, assert_optimal):
