@@ -124,6 +124,8 @@ def _refuse_idle_options(problem: CustomProblem, spec: JobSpec) -> None:
 def _try_out(penalty: Penalty, start: Vector) -> None:
     """Find a broken penalty now, and not once every worker has joined."""
     try:
+        if (outline := penalty.outline()) and len(outline.terms.l1) != len(start):
+            raise ValueError(f"it has {len(outline.terms.l1)} coordinates, not {len(start)}")
         x = penalty.prox(start.copy(), 1.0)
         if np.shape(x) != start.shape:
             raise ValueError(f"prox gave the shape {np.shape(x)}, not {start.shape}")
