@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from patsy import EvalEnvironment
 
 from piag_core.data.formula.parse import parse_formula
 from piag_core.model import Model
@@ -56,8 +55,7 @@ def test_the_table_is_that_of_statsmodels_on_the_pooled_rows(sites, loss, kind):
     fit = fit_shards(*shards, reading=reading, loss=loss, l2=0, std_errors=kind, **options)
 
     columns = {"exposure": rows.expo if is_rate else None, "var_weights": weight and rows[weight]}
-    names_in_scope = EvalEnvironment([{"np": np}])
-    result = solved(smf.glm(text, rows, family=family, eval_env=names_in_scope, **columns), kind)
+    result = solved(smf.glm(text, rows, family=family, eval_env={"np": np}, **columns), kind)
     table = Model(fit).summary()
     names = [record["feature"] for record in table.records]
     order = [

@@ -100,8 +100,8 @@ class Curvature:
         if last is None:
             return
         s, y = point - last[0], gradient - last[1]
-        if s @ s <= 1e-28 * (point @ point):
-            return  # So short a move changes the gradient by little more than its rounding.
+        if is_too_short(s, point):
+            return
         if before is not None:
             self._forecast_error = _forecast_error(before, s, y)
         steepest = _STEEPEST
@@ -149,6 +149,11 @@ class Curvature:
             matrix.update(s, y)
         elif float(s @ matrix.times(s)) > 4 * max(sy, _FLAT * self._typical * ss):
             matrix.rescale(0.25)  # The function is linear here, so steps can grow.
+
+
+def is_too_short(move: Vector, point: Vector) -> bool:
+    """Whether a move changes the gradient by little more than its rounding, and teaches nothing."""
+    return bool(move @ move <= 1e-28 * (point @ point))
 
 
 def _forecast_error(exact: ExactBlock, s: Vector, y: Vector) -> float:

@@ -11,7 +11,7 @@ from piag_core.arrays import Indices, Vector
 from piag_core.limits import MAX_FACTORISED_ORDER
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
-from piag_core.optim.curvature.estimate import Curvature
+from piag_core.optim.curvature.estimate import Curvature, is_too_short
 from piag_core.optim.curvature.model_step import model_step, working_set
 from piag_core.optim.curvature.spectral import Descent
 from piag_core.optim.exchange import Request, Steps
@@ -112,9 +112,10 @@ class QuasiNewton(Method):
 
     def descend(self, problem: Problem, auditor: Auditor, origin: Audit) -> Steps[Audit | None]:
         """Make one step that provably descends, or return None if rounding allows none."""
-        for _ in range(2):
+        for is_fresh in (False, True):
             descent = self.step(problem, origin.point, origin.gradient, self.curvatures)
-            if descent.decrease > 0 and np.isfinite(descent.point).all():
+            moves = descent.decrease > 0 and np.isfinite(descent.point).all()
+            if moves and (is_fresh or not self._is_stuck(origin.point, descent.point)):
                 self.progress.stepped(descent.point, dict.fromkeys(range(problem.n_shards), 0), 0)
                 if found := (
                     yield from self._search(auditor, origin, descent.point, descent.decrease)
@@ -123,6 +124,11 @@ class QuasiNewton(Method):
             for curvature in self.curvatures:
                 curvature.forget()
         return None
+
+    def _is_stuck(self, origin: Vector, target: Vector) -> bool:
+        """An overshoot can leave an estimate so stiff that none of its steps could correct it."""
+        is_estimate = any(curvature.exact is None for curvature in self.curvatures)
+        return is_estimate and is_too_short(target - origin, origin)
 
     def _search(
         self, auditor: Auditor, origin: Audit, target: Vector, promised: float

@@ -7,7 +7,7 @@ import pytest
 
 import piag
 from piag.penalties import ElasticNet
-from piag.simulator import Fault, FixedLatency, simulate
+from piag.simulator import Fault, FixedLatency, RandomPauses, simulate
 from piag_core.custom import CustomJob, CustomShard, load_problem
 from piag_core.data.options import ReadOptions
 from piag_core.errors import InputError
@@ -75,17 +75,31 @@ def test_the_options_define_h_for_a_problem_without_a_penalty():
     np.testing.assert_allclose(model.coef_, [2, 2.5, 0], atol=1e-5)
 
 
+def tilted(x):
+    return np.exp(x).sum() - 100 * x.sum(), np.exp(x) - 100
+
+
 @pytest.mark.parametrize("method", ["secant", "lbfgs"])
 def test_no_constants_are_needed_and_the_objective_may_be_negative(method):
-    def tilted(x):
-        return np.exp(x).sum() - 100 * x.sum(), np.exp(x) - 100
-
     problem = piag.CustomProblem([tilted, tilted], [0.0, 9.0])
 
     model = piag.minimize(problem, n_workers=2, method=method)
 
     np.testing.assert_allclose(model.coef_, np.log([100, 100]), rtol=1e-6)
     assert (model.fit.outcome.status, model.certificate_.kind) == ("converged", "residual")
+
+
+def test_no_order_of_replies_leaves_the_steps_stuck_after_an_overshoot():
+    problem = piag.CustomProblem([tilted, tilted], [0.0, 9.0])
+    shards = {str(index): CustomShard(problem, (index, 2)) for index in range(2)}
+    for seed in range(30):
+        job = CustomJob(problem, JobSpec(solver=SolverOptions("secant")))
+        delays = RandomPauses(0.3, usual=FixedLatency({"0": 1.0, "1": 1.1}), seed=seed)
+
+        fit = simulate(job, shards, delays)
+
+        assert fit.outcome.status == "converged"
+        np.testing.assert_allclose(piag.Model(fit).coef_, np.log([100, 100]), rtol=1e-5)
 
 
 def test_a_custom_job_resumes_and_its_model_can_be_saved(tmp_path):
