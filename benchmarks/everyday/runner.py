@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 from typing import Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.bench import Bench
 from benchmarks.entrants import ENTRANTS
@@ -42,7 +43,9 @@ class Runner:
         except TimeoutError:
             self._stop()
             return Trial(rung, limit, None)
-        error = self._race.judge.error(*self._answered())
+        # BLAS's threads spin for a while after their work, and would take a core from the next run.
+        with threadpool_limits(1):
+            error = self._race.judge.error(*self._answered())
         return Trial(rung, reply["seconds"], error, reply["account"])
 
     def solution(self, setting: Setting, rung: int, limit: float) -> tuple[np.ndarray, np.ndarray]:
