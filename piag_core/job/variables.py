@@ -77,7 +77,7 @@ class Variables:
         """A vector from `to_user`, by feature."""
         layout = self._layout
         table = x[: layout.n_coefficients].reshape(-1, layout.n_outputs)
-        kept = table.any(axis=1)
+        kept = np.flatnonzero(table.any(axis=1) if layout.n_outputs > 1 else table != 0)
         intercept = x[layout.n_coefficients :] if layout.intercept else np.zeros(layout.n_outputs)
         return Coefficients(layout.columns[kept], table[kept], intercept.copy())
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from piag_core.arrays import Indices, Vector
 from piag_core.optim.distances import Distance, Euclidean
@@ -10,6 +11,9 @@ from piag_core.optim.links import FREE_LINKS, Links
 from piag_core.optim.mean_row import MeanRow
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.roundoff import Roundoff
+
+if TYPE_CHECKING:
+    from piag_core.optim.trend import Trend
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,8 @@ class Problem:
     """If f is a cross-entropy with an intercept for each class. Certificates rely on it."""
     origin_gradient: Vector | None = None
     """f's, at the `origin`, where a fit that starts elsewhere has a `mean_row`."""
+    trend: "Trend | None" = None
+    """Of the earlier fits of a path, the last of which ended at `start`."""
 
     @property
     def n_shards(self) -> int:

@@ -1,5 +1,6 @@
 """Chooses a method and a start, runs them under an auditor, and says how the fit ended."""
 
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,7 @@ from piag_core.optim.outcome import Outcome, Status
 from piag_core.optim.problem import Problem
 from piag_core.optim.progress import Progress
 from piag_core.optim.starts import survey, tame_start
+from piag_core.optim.trend import Trend
 
 METHODS: dict[str, type[Method]] = {method.name: method for method in (Piag, Secant, Lbfgs)}
 
@@ -50,6 +52,7 @@ class Solver:
         self._options, self._progress, self._local = options, progress, local
         self._attempt: Attempt | None = None
         self._is_resumed = False
+        self._ends: deque[Audit] = deque(maxlen=Trend.LENGTH)
 
     def solve(
         self, problem: Problem, steps_made: int = 0, tol: float | None = None
@@ -100,6 +103,7 @@ class Solver:
 
     def _fit(self, problem: Problem, tol: float, last_step: int) -> Steps[Status]:
         if (earlier := self._attempt) is not None:
+            problem = replace(problem, trend=self._trend(earlier))
             attempt = self._begin(problem, tol, earlier.method)
             attempt.follow(earlier)
             return (yield from attempt.run(last_step))
@@ -109,6 +113,11 @@ class Solver:
         if problem.cold_start is None:
             return (yield from self._from_cold(problem, tol, last_step))
         return (yield from self._from_warm(problem, ceiling, tol, last_step))
+
+    def _trend(self, earlier: Attempt) -> Trend | None:
+        if earlier.auditor.best is not None:
+            self._ends.append(earlier.auditor.best)
+        return Trend(tuple(self._ends)) if len(self._ends) == Trend.LENGTH else None
 
     def _from_warm(
         self, problem: Problem, ceiling: float, tol: float, last_step: int

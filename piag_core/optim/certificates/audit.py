@@ -34,8 +34,11 @@ class Audit:
         if not math.isfinite(loss):
             return cls(point, math.inf, gradient, math.inf, math.inf)
         penalty, metric = problem.penalty, problem.metric
-        move = penalty.prox(point - gradient / metric, 1 / metric) - point
-        residual = math.sqrt((move * metric) @ move)
+        is_unit = isinstance(metric, float) and metric == 1
+        move = (
+            penalty.prox(point - (gradient if is_unit else gradient / metric), 1 / metric) - point
+        )
+        residual = math.sqrt((move if is_unit else move * metric) @ move)
         blur = problem.roundoff.blur(point, loss) if problem.roundoff else 0.0
         return cls(point, loss, gradient, loss + penalty.value(point), residual, blur)
 

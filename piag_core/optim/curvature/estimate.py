@@ -46,6 +46,11 @@ class Curvature:
     def has_gradient(self) -> bool:
         return self._last is not None
 
+    @property
+    def misleads(self) -> bool:
+        """Whether it is an exact Hessian of a function that is no quadratic, and so soon out."""
+        return self._is_all_exact() and not self._forecast_error < _EXACT_FORECAST
+
     def moved(self, sources: Indices) -> "Curvature":
         """In other coordinates: each is the old one that `sources` names, or new if −1."""
         moved = Curvature(len(sources), self._typical, self._caution)

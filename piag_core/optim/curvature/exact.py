@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from piag_core.arrays import Indices, Matrix, Vector
+from piag_core.optim.curvature.symmetric import Symmetric
 
 
 class ExactBlock:
@@ -34,13 +35,13 @@ class ExactBlock:
 
     def update(self, s: Vector, y: Vector) -> None:
         """Learn a pair within the block, where s·y > 0."""
-        forecast = self.matrix @ s
+        forecast = self.times(s)
         if (expected := float(s @ forecast)) > 1e-12 * float(s @ y):
             factors = np.array([y / math.sqrt(s @ y), forecast / math.sqrt(expected)])
             self.matrix += (factors.T * [1.0, -1.0]) @ factors
 
     def times(self, v: Vector) -> Vector:
-        return self.matrix @ v
+        return Symmetric(self.matrix) @ v
 
     def rescale(self, factor: float) -> None:
         self.matrix *= factor

@@ -11,6 +11,7 @@ import numpy as np
 
 from piag_core.arrays import Mask, Matrix, Vector
 from piag_core.optim.curvature.spectral import Descent, spectral_descent
+from piag_core.optim.curvature.symmetric import Symmetric
 from piag_core.optim.penalties.elastic_net import ElasticNet
 
 Solve: TypeAlias = Callable[[Matrix], Matrix]
@@ -39,7 +40,7 @@ def face_newton(
 
     `damping` is what has been added to the diagonal of `matrix` to make it definite.
     """
-    origin, slope = point, gradient
+    origin, slope, operator = point, gradient, Symmetric(matrix)
     decrease, first_residual = 0.0, 0.0
     for round_ in range(_ROUNDS):
         trial = penalty.prox(point - step * slope, step)
@@ -51,10 +52,10 @@ def face_newton(
         changes = np.count_nonzero(_is_on_face(trial, penalty) != _is_on_face(point, penalty))
         is_settled = changes <= _FEW_CHANGES * np.count_nonzero(trial)
         iterations = _LEAST_ITERATIONS if is_settled else 10 + len(point) // 20
-        descent = spectral_descent(point, slope, matrix, penalty, step, 0.1, iterations)
-        slope = gradient + matrix @ (descent.point - origin)
+        descent = spectral_descent(point, slope, operator, penalty, step, 0.1, iterations)
+        slope = gradient + operator @ (descent.point - origin)
         point, gain = _newton_step(descent.point, slope, matrix, damping, penalty)
-        slope = gradient + matrix @ (point - origin)
+        slope = gradient + operator @ (point - origin)
         decrease += descent.decrease + gain
         if descent.decrease + gain <= _SMALL_GAIN * decrease:
             break

@@ -25,7 +25,7 @@ def model_step(
     """Minimise the model whose B is the sum of `curvatures`."""
     keep = _moving(point, gradient, curvatures, penalty)
     if any(curvature.is_exact_at(keep) for curvature in curvatures):
-        matrix = np.array(curvatures[0].matrix_at(keep))
+        matrix = np.array(curvatures[0].matrix_at(keep), copy=len(curvatures) > 1 or None)
         for curvature in curvatures[1:]:
             matrix += curvature.matrix_at(keep)
         solve = partial(_dense_step, matrix=matrix)
@@ -66,8 +66,18 @@ def _moving(
 def _dense_step(point: Vector, gradient: Vector, matrix: Matrix, penalty: Penalty) -> Descent:
     """An exact Hessian deserves a close solution, however badly it is conditioned."""
     # Duplicated columns make a Hessian singular, and a saturated loss makes it vanish.
-    damping = 1e-10 * np.abs(np.diag(matrix)) + 1e-12
-    matrix.flat[:: len(matrix) + 1] += damping
+    diagonal = np.diag(matrix).copy()
+    damping = 1e-10 * np.abs(diagonal) + 1e-12
+    np.fill_diagonal(matrix, diagonal + damping)
+    try:
+        return _damped_step(point, gradient, matrix, damping, penalty)
+    finally:
+        np.fill_diagonal(matrix, diagonal)  # It may be a curvature's own: a copy costs as much.
+
+
+def _damped_step(
+    point: Vector, gradient: Vector, matrix: Matrix, damping: Vector, penalty: Penalty
+) -> Descent:
     step = len(point) / float(np.trace(matrix))
     if isinstance(penalty, ElasticNet):
         return face_newton(point, gradient, matrix, damping, penalty, step)

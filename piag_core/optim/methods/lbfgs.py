@@ -5,6 +5,8 @@ Lee, Sun and Saunders, "Proximal Newton-type methods for minimizing composite fu
 
 from dataclasses import replace
 
+import numpy as np
+
 from piag_core.arrays import Matrix
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
@@ -31,6 +33,8 @@ class Lbfgs(QuasiNewton):
         if known is not None and not curvature.has_gradient:
             known = self._first_lesson(problem, known)
         current = yield from self.begin(problem, auditor, known)
+        if not auditor.verdict and self.progress.steps < last_step:
+            current = yield from self._follow_trend(problem, auditor, current)
         while True:
             yield from self.probe(auditor)
             if auditor.verdict or self.progress.steps >= last_step:
@@ -39,6 +43,20 @@ class Lbfgs(QuasiNewton):
             if following is None:
                 return auditor.give_up()
             current = following
+
+    def _follow_trend(self, problem: Problem, auditor: Auditor, origin: Audit) -> Steps[Audit]:
+        """A path's first step, by a model that is anchored where the trend points."""
+        (curvature,), trend = self.curvatures, problem.trend
+        if trend is None or not curvature.misleads or not trend.leads_from(origin.point):
+            return origin
+        anchor, gradient = trend.extrapolated()
+        gradient += curvature.times(origin.point - anchor)
+        descent = self.step(problem, origin.point, gradient, self.curvatures)
+        if not (descent.decrease > 0 and np.isfinite(descent.point).all()):
+            return origin
+        self.progress.stepped(descent.point, dict.fromkeys(range(problem.n_shards), 0), 0)
+        trial = yield from self.evaluate(auditor, auditor.open(descent.point))
+        return trial if trial.improves_on(origin) else origin
 
     def _first_lesson(self, problem: Problem, known: Audit) -> Audit | None:
         """Learn from an audit that was made for another, unless a Hessian is worth a new one."""

@@ -226,4 +226,5 @@ def _narrowed(problem: Problem, subspace: Subspace, point: Vector) -> Problem:
         non_negative=problem.non_negative,
         objective_scale=problem.objective_scale,
         links=problem.links,
+        trend=problem.trend and replace(problem.trend, coordinates=at),
     )

@@ -47,9 +47,12 @@ class ElasticNet(Penalty):
         return value + 0.5 * float((self.l2 * x) @ x) if self._has_ridge else value
 
     def prox(self, v: Vector, step: float | Vector) -> Vector:
-        x = soft_threshold(v, step * self.l1) if self._has_kinks else v.copy()
+        is_unit = isinstance(step, float) and step == 1  # As in every audit.
+        x = soft_threshold(v, self.l1 if is_unit else step * self.l1) if self._has_kinks else None
         if self._has_ridge:
-            x /= 1 + step * self.l2
+            shrinkage = self._unit_shrinkage if is_unit else 1 + step * self.l2
+            x = np.divide(v if x is None else x, shrinkage, out=x)
+        x = v.copy() if x is None else x
         return self._clip(x)
 
     def conjugate(self, v: Vector) -> tuple[float, float] | None:
@@ -134,6 +137,10 @@ class ElasticNet(Penalty):
     @cached_property
     def _has_ridge(self) -> bool:
         return bool(self.l2.any())
+
+    @cached_property
+    def _unit_shrinkage(self) -> Vector:
+        return 1 + self.l2
 
     @cached_property
     def _n_kinks(self) -> int:

@@ -5,6 +5,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso, lasso_path
 
 import piag
+from piag_core.optim.trend import Trend
 from tests.piag_core.job.fitting import sample
 
 
@@ -36,6 +37,25 @@ def test_each_point_is_an_estimator_that_a_plain_fit_would_give(loss, tmp_path):
         saved = piag.load_model(tmp_path / "point.json")
         assert list(saved.predict(x)) == list(point.predict(x)) == list(plain.predict(x))
     assert not path[0].fit(x, y).model_.fit.path
+
+
+def test_the_trend_of_a_long_path_saves_passes(monkeypatch):
+    def passes():
+        path = piag.fit_path(piag.LogisticRegression(), *sample("logistic"), 100, path_ratio=0.01)
+        assert set(path.statuses_) == {"converged"}
+        return path.model_.fit.outcome.passes
+
+    with_trend = passes()
+    monkeypatch.setattr(Trend, "leads_from", lambda *_: False)
+    assert with_trend < 0.9 * passes()
+
+
+def test_weights_that_belie_the_trend_still_give_each_optimum():
+    x, y = sample("logistic")
+    weights = [0.1, 0.099, 0.01, 0.0099, 0.0098, 1e-5, 9e-6]
+    path = piag.fit_path(piag.LogisticRegression(), x, y, weights)
+    alone = [piag.LogisticRegression(l1=l1).fit(x, y).objective_ for l1 in weights]
+    np.testing.assert_allclose(path.objectives_, alone, rtol=1e-6)
 
 
 def test_a_point_without_an_optimum_is_named_and_ends_no_path():
