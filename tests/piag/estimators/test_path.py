@@ -41,7 +41,9 @@ def test_each_point_is_an_estimator_that_a_plain_fit_would_give(loss, tmp_path):
 
 def test_the_trend_of_a_long_path_saves_passes(monkeypatch):
     def passes():
-        path = piag.fit_path(piag.LogisticRegression(), *sample("multinomial"), 100, path_ratio=0.01)
+        path = piag.fit_path(
+            piag.LogisticRegression(), *sample("multinomial"), 100, path_ratio=0.01
+        )
         assert set(path.statuses_) == {"converged"}
         return path.model_.fit.outcome.passes
 
