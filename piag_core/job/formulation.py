@@ -124,6 +124,7 @@ class Formulation:
             roundoff=self._roundoff,
             forms_products=all(profile.forms_products for profile in profiles),
             exponential=self._loss.exponential,
+            has_kinks=self._loss.has_kink,
             overflows=self._loss.max_curvature is None,
             cold_start=None if np.array_equal(start, cold) else cold,
             names=self._names_at,

@@ -28,6 +28,8 @@ class Loss(ABC):
     target: ClassVar[TargetKind]
     label_rule: ClassVar[str] = "any labels"
     """What `takes` asks for, to follow "needs" in a message."""
+    has_kink: ClassVar[bool] = False
+    """Whether it reaches zero and stays there, so that its curvature ends at once."""
     separated_below: ClassVar[float | None] = None
     """Set if the loss only tends to zero: a row whose loss is below this is classified right."""
     probabilistic: ClassVar[bool] = False

@@ -10,6 +10,7 @@ class SquaredHinge(Loss):
     name = "squared-hinge"
     target = "binary"
     max_curvature = 2.0
+    has_kink = True
 
     @staticmethod
     def kernel(

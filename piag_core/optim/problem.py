@@ -65,6 +65,8 @@ class Problem:
     """If f is a cross-entropy with an intercept for each class. Certificates rely on it."""
     origin_gradient: Vector | None = None
     """f's, at the `origin`, where a fit that starts elsewhere has a `mean_row`."""
+    has_kinks: bool = False
+    """Whether a row's loss can reach zero and stay there, so that its curvature ends at once."""
     trend: "Trend | None" = None
     """Of the earlier fits of a path, the last of which ended at `start`."""
 

@@ -25,9 +25,10 @@ TEMPTING_SEEDS = {
     ("year-powers", "penalty:none"): [281, 455, 1195, 5015],
     ("near-duplicate", "outlier", "penalty:none"): [5753],
     ("year-powers", "outlier", "secant:hessians-off"): [6413],
+    ("squared-hinge", "outlier", "penalty:none"): [4277],
 }
-"""By their traits: where a false claim comes of a huge starting loss, an assumed curvature, or
-columns that only a dying row tells apart."""
+"""By their traits: where a false claim comes of a huge starting loss, an assumed curvature,
+columns that only a dying row tells apart, or the curvature of a row just short of its kink."""
 
 
 def assert_sound(trials):

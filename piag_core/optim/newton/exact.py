@@ -89,10 +89,18 @@ class NewtonFinish(Finish):
         """Take Newton steps while they are of use, and return the point with the least gap."""
         auditor, closest = self.auditor, current
         least_fall, fruitless = math.inf, 0
-        for _ in range(min(_MAX_STEPS, last_step - self.progress.steps)):
+        # The tiniest step may take an outlying row past its kink, and lay bare the others' slope.
+        # A decrement then counts only if the step that led to it was as small.
+        is_borne_out = not self.problem.has_kinks
+        for steps_left in range(min(_MAX_STEPS, max(last_step - self.progress.steps, 0)), -1, -1):
+            is_small = current.is_polished and current.gap <= auditor.tol
             # A duality gap is linear in the gradient's error, and takes all the digits there are.
-            if current.is_polished and current.gap <= auditor.tol and not auditor.awaits_gap:
+            if is_small and is_borne_out and not auditor.awaits_gap:
                 break
+            if not steps_left:
+                unsure = self.problem.has_kinks and not (is_small and is_borne_out)
+                return replace(closest, gap=math.inf) if unsure else closest
+            is_borne_out = is_small or not self.problem.has_kinks
             following = yield from self.search(current.audit, current.step)
             if following is None or auditor.verdict:
                 break
