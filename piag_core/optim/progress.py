@@ -43,6 +43,10 @@ class Progress:
         for observer in self.observers:
             observer.on_step(event)
 
+    def stepped_together(self, point: Vector) -> None:
+        """A step behind a barrier, which has every shard's newest report."""
+        self.stepped(point, dict.fromkeys(range(self.n_shards), 0), 0)
+
     def audited(self, objective: float, gap: float | None, nonzeros: int) -> None:
         """Announce the figures of the best audited point."""
         event = AuditEvent(

@@ -54,7 +54,7 @@ class Lbfgs(QuasiNewton):
         descent = self.step(problem, origin.point, gradient, self.curvatures)
         if not (descent.decrease > 0 and np.isfinite(descent.point).all()):
             return origin
-        self.progress.stepped(descent.point, dict.fromkeys(range(problem.n_shards), 0), 0)
+        self.progress.stepped_together(descent.point)
         trial = yield from self.evaluate(auditor, auditor.open(descent.point))
         return trial if trial.improves_on(origin) else origin
 

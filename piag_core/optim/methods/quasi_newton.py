@@ -116,7 +116,7 @@ class QuasiNewton(Method):
             descent = self.step(problem, origin.point, origin.gradient, self.curvatures)
             moves = descent.decrease > 0 and np.isfinite(descent.point).all()
             if moves and (is_fresh or not self._is_stuck(origin.point, descent.point)):
-                self.progress.stepped(descent.point, dict.fromkeys(range(problem.n_shards), 0), 0)
+                self.progress.stepped_together(descent.point)
                 if found := (
                     yield from self._search(auditor, origin, descent.point, descent.decrease)
                 ):

@@ -95,7 +95,7 @@ class SmoothLbfgs(QuasiNewton):
             if footing is not here and not here.slope @ (here.point - target) > 0:
                 footing, target = here, here.point - inverse.times(here.slope)
             if 0 < (promised := float(here.slope @ (here.point - target)) / 2) < math.inf:
-                self.progress.stepped(target, dict.fromkeys(range(problem.n_shards), 0), 0)
+                self.progress.stepped_together(target)
                 if found := (yield from self._search(auditor, origin, target, promised)):
                     start = footing if found.point is target else here
                     self._guess = _learn(inverse, start, _footing(found, ridge))

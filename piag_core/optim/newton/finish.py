@@ -55,7 +55,7 @@ class Finish(ABC):
         move = step.point - origin.point
         if not (np.isfinite(move).all() and move.any()):
             return None
-        self.progress.stepped(step.point, dict.fromkeys(range(self.problem.n_shards), 0), 0)
+        self.progress.stepped_together(step.point)
         # No objective is negative, so a model that promises more has been followed too far.
         length = 1.0 if step.fall <= 2 * origin.objective else origin.objective / step.fall
         for _ in range(_MAX_TRIALS):

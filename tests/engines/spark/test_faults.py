@@ -70,7 +70,7 @@ def assert_nothing_is_left(spark, configure):
 
 
 def kill_an_executor(spark):
-    """One of this session's. Its Python outlives it briefly, and could finish a small fit."""
+    """Its Python outlives it briefly, and could finish a small fit."""
     children = psutil.Process(spark.sparkContext._gateway.proc.pid).children()
     executor = next(each for each in children if "ExecutorBackend" in " ".join(each.cmdline()))
     pythons = executor.children(recursive=True)
