@@ -26,8 +26,8 @@ def read_formula(text: str) -> Formula:
 class ReadOptions:
     """Columns are given by name, or by position counted from 1."""
 
-    format: Literal["auto", "libsvm", "csv", "parquet", "numpy"] = option(
-        "auto", "File format. By default it is told from the name and the content."
+    format: Literal["auto", "libsvm", "csv", "parquet", "numpy", "jsonl", "feather", "xlsx"] = (
+        option("auto", "File format. By default it is told from the name and the content.")
     )
     label: str | None = option(None, "The label column. Default: the last.", metavar="COLUMN")
     weight: str | None = option(None, "A column of row weights.", metavar="COLUMN")
@@ -52,6 +52,19 @@ class ReadOptions:
         "The label and the terms, as in R: 'y ~ a*b + C(c) + log(d)'. No other column is read.",
         parse=read_formula,
     )
+    numeric: tuple[str, ...] = option(
+        (),
+        "Columns to read as numbers, though their type is text, category or boolean.",
+        metavar="COLUMN,...",
+    )
+    missing_markers: tuple[str, ...] | None = option(
+        None,
+        "What marks a missing value, beside an empty cell. Default, in text files: NA, ?, NULL "
+        "and the like.",
+        metavar="TEXT,...",
+    )
+    partition_columns: bool = option(False, "Make a column of folder names such as region=north.")
+    sheet: str | None = option(None, "A workbook's sheet, by name or position.", metavar="SHEET")
 
     def __post_init__(self) -> None:
         if isinstance(self.formula, str):
