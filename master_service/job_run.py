@@ -18,6 +18,8 @@ from master_service.status import EXIT_CODES, Costs, JobStatus
 from piag_core.coordination.autosave import Autosave
 from piag_core.coordination.coordinator import R
 from piag_core.coordination.deadline import Halt
+from piag_core.data.description import EDITION
+from piag_core.data.recoding import means_the_same
 from piag_core.errors import InputError, PiagError
 from piag_core.job.contract import Job, Task
 from piag_core.job.result import Fit
@@ -111,11 +113,13 @@ class JobRun(Run[Fit]):
         """Take the job to its end, write its model to `out`, and only then show it as ended."""
         earlier = self._earlier
         try:
-            if earlier and earlier.answers(self._job.spec, self._code):
-                fit = self._recall(earlier.fit, out)
+            has_ended = earlier and earlier.answers(self._job.spec, self._code)
+            if earlier and (has_ended or earlier.fit.outcome.status == "converged"):
+                self._confirm_data()
+                self._forget_if_misread()
+            if has_ended and self._earlier:
+                fit = self._recall(self._earlier.fit, out)
             else:
-                if earlier and earlier.fit.outcome.status == "converged":
-                    self._confirm_data()
                 fit = self._conclude(*self._solve(observers), out)
         except ShardFailure as failure:
             # The user of `piag fit` named files, and never a shard.
@@ -170,11 +174,20 @@ class JobRun(Run[Fit]):
             self.roster.finish(reason, failed=failed)
 
     def _recall(self, fit: Fit, out: Path | None) -> Fit:
-        """The result of a job that had ended, once it is known to be that of this data."""
-        self._confirm_data()
+        """The result of a job that had ended, which is known to be that of this data."""
         self._driver.plan()
         log.warning("this job had ended already; its result comes from --state-dir")
         return self._publish(fit, fit, out)
+
+    def _forget_if_misread(self) -> None:
+        """The same cells may make other features under today's rules, and so another problem."""
+        stored = self._earlier.fit if self._earlier else None
+        if stored is None or stored.schema.kind != "table" or stored.schema.edition >= EDITION:
+            return
+        imputes = stored.spec.reading.missing == "impute"
+        if not means_the_same(stored.schema, self._driver.plan().schema, imputes):
+            log.warning("an older release coded these columns otherwise, so the fit starts again")
+            self._earlier = None
 
     def _confirm_data(self) -> None:
         """Wait until every shard has shown the fingerprint that it had when the job ended."""
@@ -199,12 +212,12 @@ class JobRun(Run[Fit]):
 
     def _solve(self, observers: Sequence[Observer]) -> tuple[Fit, Fit]:
         """How this run ends, and the model that the job then has."""
-        earlier = self._earlier
-        if earlier:
+        if self._earlier:
             log.warning("continuing from the checkpoint at step %d", self.standing.steps)
-        resume = earlier.snapshot if earlier else None
         autosave = Autosave(self._save_so_far, self._checkpoint_interval, time.monotonic)
         try:
+            self._forget_if_misread()
+            resume = self._earlier.snapshot if self._earlier else None
             fit = self._driver.run([autosave, *observers], resume, autosave.save_if_due)
         except Halt as halt:
             self._interrupted = halt.status == "interrupted"

@@ -8,6 +8,9 @@ from piag_core.losses.base import TargetKind as TargetKind
 Label: TypeAlias = float | str
 DataKind: TypeAlias = Literal["indexed", "table", "custom"]
 """Features known by index (LIBSVM, arrays), by column name, or only to the user's own code."""
+EDITION = 1
+"""Of the rules for reading tables. The first release, whose edition is 0, made text of a typed
+column and guessed again, and took two spellings of a category for two categories."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,25 @@ class ColumnDescription:
     """The distinct values of a text column."""
     place: str = ""
     """The file and line of the first of `levels`, should other shards hold numbers here."""
+    form: str = ""
+    """More about the values, if one of these holds: "zero-one", "duration", "vector", or "digits"
+    for a column that is declared as text and holds numbers alone."""
+    width: int = 0
+    """The length of its vectors."""
+    weight: float | None = None
+    """The total weight of the rows in `mean`, if the rows have weights."""
+    distinct: int = 0
+    """The count of a numeric column's distinct values, if it is named like an id."""
+
+
+@dataclass(frozen=True)
+class DecimalMark:
+    """How a file's numbers were read."""
+
+    mark: str
+    is_certain: bool
+    """A cell such as 0,5 shows it. Otherwise one such as 1.234 has been read on trust."""
+    place: str = ""
 
 
 @dataclass(frozen=True)
@@ -88,3 +110,7 @@ class Description:
     roundings: tuple[Rounding, ...] = ()
     ignored_options: tuple[str, ...] = ()
     """The fields of `ReadOptions` that none of the shard's files has a use for."""
+    edition: int = 0
+    decimal_marks: tuple[DecimalMark, ...] = ()
+    absent: tuple[str, ...] = ()
+    """The names in `ReadOptions.ignore` that none of the shard's files has."""

@@ -3,14 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from piag_core import limits
-from piag_core.arrays import Indices, Vector
+from piag_core.arrays import Indices, Mask, Vector
 from piag_core.data.dataset import SparseRows
+from piag_core.data.description import DecimalMark
 from piag_core.data.slices import Part
 from piag_core.errors import InputError
 
@@ -24,6 +25,8 @@ class TextCells:
 
     codes: NDArray[np.integer[Any]]
     texts: Sequence[str]
+    declared: Literal["", "text", "category"] = ""
+    """The file's own word for the column's type, if it has one. A null then has the code −1."""
 
     @classmethod
     def of(cls, cells: Iterable[str]) -> "TextCells":
@@ -32,7 +35,22 @@ class TextCells:
         return cls(np.array(codes, np.int64), list(code_of))
 
 
-Cells: TypeAlias = NDArray[Any] | TextCells
+class Durations(NamedTuple):
+    """Lengths of time in the file's own unit."""
+
+    counts: Vector
+    per_second: int
+
+
+class Vectors(NamedTuple):
+    """A list of numbers in each cell. A null has an empty row."""
+
+    rows: SparseRows
+    lengths: Indices
+    """Of each list, or −1 for a null."""
+
+
+Cells: TypeAlias = NDArray[Any] | TextCells | Durations | Vectors
 """Numbers come with NaN for a missing value."""
 
 
@@ -53,6 +71,8 @@ class TableBatch:
     places: Indices
     columns: Sequence[Cells] | NDArray[Any]
     """A matrix, with a row for each column, spares numbers the work of going column by column."""
+    blank: Mask | None = None
+    """The rows of empty cells alone, if the file `keeps_blank_rows`."""
 
 
 class DataFile(ABC):
@@ -91,6 +111,12 @@ class TableFile(DataFile):
     """Every line ends in a delimiter, as far as can be seen, which makes one column too many."""
     decimal: str = "."
     """The decimal mark of numbers that come as text."""
+    decimal_mark: DecimalMark | None = None
+    """The cell that has settled `decimal`, or else one whose value depends on it."""
+    index_columns: frozenset[int] = frozenset()
+    """They identify the rows, and are read only if an option or a model names them."""
+    keeps_blank_rows: bool = False
+    """Set by a caller that owes each row an answer."""
     warnings: tuple[str, ...] = ()
     ignored_options: tuple[str, ...] = (*CSV_OPTIONS, "encoding", "index_base")
 
@@ -99,6 +125,9 @@ class TableFile(DataFile):
         self, part: Part, columns: Sequence[int], as_text: set[int]
     ) -> Iterator[TableBatch]:
         """The rows of a part. Text in the columns `as_text` must not be turned into numbers."""
+
+    def adopt_decimal(self, mark: str) -> None:
+        """Take the mark of the job's other files, unless this one shows its own."""
 
     def check_width(self) -> None:
         if self.n_columns > limits.MAX_COLUMNS:

@@ -42,6 +42,12 @@ class GrowingArray:
             self._reserve(max(size, len(self._memory) * 5 // 4))
         self._length = length
 
+    def release(self, length: int) -> None:
+        """Give the system back the memory of the first items, which must not be read again."""
+        size = length * self.dtype.itemsize
+        if size := size - size % _HUGE_PAGES_FROM:
+            self._memory.madvise(mmap.MADV_DONTNEED, 0, size)
+
     def _reserve(self, size: int) -> None:
         if size >= _HUGE_PAGES_FROM:
             size += -size % _HUGE_PAGES_FROM

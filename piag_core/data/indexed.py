@@ -1,6 +1,6 @@
 """The rows of files whose features are known by index."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,15 @@ class IndexedRows:
 
     reading_warnings: tuple[str, ...] = ()
 
-    def __init__(self, files: Sequence[IndexedFile], options: ReadOptions, part: Part) -> None:
+    def __init__(
+        self,
+        files: Sequence[IndexedFile],
+        options: ReadOptions,
+        part: Part,
+        batches: Iterable[tuple[IndexedFile, IndexedBatch]] | None = None,
+    ) -> None:
+        """`batches` are some of the files' `indexed_batches`, if not all are to be held."""
+        self._stated_base = options.index_base
         self._dtype = np.dtype(np.float32 if options.float32 else np.float64)
         self._matrix = MatrixBuilder(self._dtype)
         self._places = Places()
@@ -39,11 +47,10 @@ class IndexedRows:
         self._width = _stated_width(files)
         self._files, self._part = files, part
         self._rounding = RoundingWatch()
-        for file in files:
-            for batch in file.batches(part):
-                self._places.extend(file, batch.places)
-                self._add_labels(batch)
-                self._add_features(file, batch)
+        for file, batch in indexed_batches(files, part) if batches is None else batches:
+            self._places.extend(file, batch.places)
+            self._add_labels(batch)
+            self._add_features(file, batch)
 
     @property
     def labels(self) -> Labels | None:
@@ -54,6 +61,10 @@ class IndexedRows:
 
     def describe(self, target: TargetKind) -> Description:
         labels, matrix = self.required_labels(), self._matrix
+        if self._stated_base == 1 and self.uses_index_zero:
+            indptr, indices, _ = matrix.arrays()
+            row = int(np.searchsorted(indptr, indices.argmin(), side="right")) - 1
+            raise InputError(f"{self.locate(row)}: uses the index 0; leave out --index-base 1")
         return Description(
             kind="indexed",
             rows=len(self._places),
@@ -138,6 +149,12 @@ class IndexedRows:
             f"{at['word']}: the label {quote(next(iter(self._words)))} is a word, but there is a "
             f"number at {at['number']}; make the labels all numbers or all words"
         )
+
+
+def indexed_batches(
+    files: Sequence[IndexedFile], part: Part
+) -> Iterator[tuple[IndexedFile, IndexedBatch]]:
+    return ((file, batch) for file in files for batch in file.batches(part))
 
 
 def _stated_width(files: Sequence[IndexedFile]) -> int | None:

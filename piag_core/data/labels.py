@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from piag_core import limits
 from piag_core.arrays import Mask, Vector
 from piag_core.data.description import Label, LabelCount, TargetKind
+from piag_core.data.levels import LevelIndex, one_spelling
 from piag_core.data.schema import Schema
 from piag_core.data.spelling import quote, quote_some, spell_number
 from piag_core.errors import InputError
@@ -18,6 +19,8 @@ OTHER_LOSSES = "use --loss multinomial for more classes, or --loss squared to pr
 
 _MAX_FRACTIONAL_CLASSES = 20
 """Half-star ratings may be classes. More labels with fractions than this are measurements."""
+_LARGEST_LOG_EXPOSURE = 30
+"""That of 10¹³. Exposures that are shares of a year show themselves by ending at exactly 1."""
 
 
 def spell(label: Label) -> str:
@@ -73,10 +76,23 @@ class Labels:
             return self.values
         labels, positions = self.distinct()
         codes = (-1, 1) if schema.target == "binary" else range(len(schema.classes))
-        code_of = dict(zip(schema.classes, codes, strict=True))
-        targets = np.array([code_of.get(label, np.nan) for label in labels], np.float64)[positions]
+        classes = LevelIndex(list(map(spell, schema.classes)))
+        found = [classes.position(spell(label)) for label in labels]
+        targets = np.array([*codes, np.nan])[found][positions]
         self._refuse(np.isnan(targets), "the label is not among the model's classes")
         return targets
+
+    def offset_warnings(self, target: TargetKind) -> list[str]:
+        """Under a log link, the offset is the logarithm of the exposure."""
+        if target != "count" or self.offsets is None or not len(self.offsets):
+            return []
+        low, high = self.offsets.min(), self.offsets.max()
+        if not ((low >= 0 and high > _LARGEST_LOG_EXPOSURE) or 0 < low < high == 1):
+            return []
+        return [
+            "the offset looks like a raw exposure, but --offset is added to the logarithm of the "
+            "mean; give the exposure's logarithm, or write offset(log(COLUMN)) in a --formula"
+        ]
 
     def as_written(self) -> NDArray[Any]:
         """Each row's label, as a float or a `str`."""
@@ -126,6 +142,16 @@ class Labels:
     def _refuse(self, faulty: Mask, cause: str) -> None:
         if faulty.any():
             raise InputError(f"{self.locate(int(faulty.argmax()))}: {cause}")
+
+
+def in_one_spelling(values: Vector, words: tuple[str, ...]) -> tuple[Vector, tuple[str, ...]]:
+    """The `values` and `words` of a table's labels, with `True`, `true` and `1` as one."""
+    spelling = one_spelling(words)
+    code_of = {word: code for code, word in enumerate(dict.fromkeys(map(spelling.get, words)))}
+    if len(code_of) < len(words):
+        codes = np.array([*(code_of[spelling[word]] for word in words), np.nan])
+        values = codes[np.nan_to_num(values, nan=-1).astype(np.intp)]
+    return values, tuple(dict.fromkeys(spelling[word] for word in words))
 
 
 def labels_of_array(array: NDArray[Any]) -> tuple[Vector, tuple[str, ...]]:

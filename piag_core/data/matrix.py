@@ -43,6 +43,12 @@ class MatrixBuilder:
         """The row pointers, indices and values so far."""
         return self._indptr.view(), self._indices.view(), self._values.view()
 
+    def release(self, n_rows: int) -> None:
+        """Give back the memory of the first rows, which must not be read again."""
+        n_entries = int(self._indptr.view()[n_rows])
+        self._indices.release(n_entries)
+        self._values.release(n_entries)
+
     @np.errstate(over="ignore")
     def row_samples(self) -> NDArray[Any]:
         """Each row's last value times its length, which varies even among rows of ones."""

@@ -21,6 +21,7 @@ from piag_core.data.slices import WHOLE, Part
 from piag_core.data.sources import open_files
 from piag_core.data.spelling import quote, quote_some
 from piag_core.data.streams import missing_extra
+from piag_core.data.tables.cells import Markers
 from piag_core.data.tables.coding import encode_grid
 from piag_core.data.tables.column import Column
 from piag_core.data.tables.grid import Grid
@@ -172,8 +173,21 @@ def _grid(
     for role in ("label", "weight"):
         if not all(layout.has(role) for layout in layouts):
             layouts = [layout.without(role) for layout in layouts]
-    columns = [Column(c.name, "numeric" if c.levels is None else "text") for c in schema.columns]
-    grid = Grid(columns, layouts[0].extra_columns(), options, may_lack, layouts[0].computed)
+    markers, believes = Markers.of(options.missing_markers), schema.edition > 0
+    columns = [
+        Column(
+            c.name,
+            None if c.width else "numeric" if c.levels is None else "text",
+            markers=markers,
+            known=c.levels or (),
+            width=c.width,
+            believes_types=believes,
+        )
+        for c in schema.columns
+    ]
+    grid = Grid(
+        columns, layouts[0].extra_columns(markers, schema), options, may_lack, layouts[0].computed
+    )
     for file, layout in zip(files, layouts, strict=True):
         grid.read(file, layout.positions, part)
     warnings = [*(note for file in files for note in file.warnings), *grid.warnings()]

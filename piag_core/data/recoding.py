@@ -17,6 +17,14 @@ def feature_coding(schema: Schema) -> object:
     return schema.kind, schema.n_features, schema.index_base, schema.columns, schema.design
 
 
+def means_the_same(old: Schema, new: Schema, imputes: bool) -> bool:
+    """Whether the same cells give the same problem under both, but for rounding in the means."""
+    if (old.classes, old.feature_names()) != (new.classes, new.feature_names()):
+        return False
+    fills = ([column.fill for column in schema.columns] for schema in (old, new))
+    return not imputes or np.allclose(*fills, rtol=1e-12, atol=0)
+
+
 def moved_features(
     features: Indices, shard: Description, old: Schema, new: Schema
 ) -> Indices | None:
@@ -50,10 +58,10 @@ def _holds_all(schema: Schema, shard: Description) -> bool:
     return starts_within and shard_width(shard, base) <= schema.n_features
 
 
-def _features(schema: Schema) -> Iterator[tuple[str, str | None]]:
+def _features(schema: Schema) -> Iterator[tuple[str, str | int]]:
     for column in schema.columns:
         key = name_key(column.name)
-        yield from [(key, None)] if column.levels is None else ((key, x) for x in column.levels)
+        yield from ((key, each) for each in column.levels or range(column.n_features))
 
 
 def _same_values(shard: Description, old: Schema, new: Schema) -> bool:
@@ -65,7 +73,8 @@ def _same_values(shard: Description, old: Schema, new: Schema) -> bool:
 
 
 def _codes_alike(column: ColumnDescription, old: ColumnCoding, new: ColumnCoding) -> bool:
-    if old.levels is None or new.levels is None:
-        return old.levels == new.levels and (old.fill == new.fill or not column.missing)
+    if old.levels is None or new.levels is None or column.kind == "numeric":
+        is_filled_alike = old.fill == new.fill or not column.missing
+        return (old.levels, old.width) == (new.levels, new.width) and is_filled_alike
     levels = {*column.levels, *([MISSING_LEVEL] if column.missing else [])}
     return levels.issubset(old.levels) and levels.issubset(new.levels)

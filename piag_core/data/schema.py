@@ -1,19 +1,29 @@
 """What columns and labels mean for a whole job. It is settled once, and kept in the model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from piag_core.data.description import EDITION as EDITION
 from piag_core.data.description import DataKind, Label, TargetKind
 from piag_core.data.formula.design import Design, Levels
+from piag_core.data.spelling import MISSING
 
 
 @dataclass(frozen=True)
 class ColumnCoding:
-    """How a table's column becomes features: itself, or one indicator for each level."""
+    """How a table's column becomes features: itself, its levels, or its vectors' elements."""
 
     name: str
     levels: tuple[str, ...] | None = None
     fill: float = 0.0
     """What an imputed cell of a numeric column gets."""
+    width: int = 0
+    """The length of its vectors, if it holds any."""
+    unit: str = ""
+    """It is "s" for durations."""
+
+    @property
+    def n_features(self) -> int:
+        return self.width or 1 if self.levels is None else len(self.levels)
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,12 @@ class Schema:
     columns: tuple[ColumnCoding, ...] = ()
     design: Design | None = None
     """The terms of a formula, which are made of `columns`."""
+    edition: int = field(default=0, compare=False)
+    """Of the rules by which the table was read, and by which others are read for the model."""
+    decimal: str = field(default="", compare=False)
+    """The decimal mark for a file that shows none of its own. Empty if the fit met none."""
+    label_type: str = field(default="", compare=False)
+    """It is "boolean" or "float" for an estimator whose classes were of that type."""
 
     @property
     def n_outputs(self) -> int:
@@ -51,7 +67,7 @@ class Schema:
         if self.design is not None:
             levels = self.levels
             return [(term.name, term.width(levels)) for term in self.design.terms]
-        return [(c.name, 1 if c.levels is None else len(c.levels)) for c in self.columns]
+        return [(column.name, column.n_features) for column in self.columns]
 
     def feature_names(self) -> list[str]:
         """`age`, `colour=red` or a formula's `colour[T.red]`; else the index as files write it."""
@@ -60,10 +76,20 @@ class Schema:
             return [name for term in self.design.terms for name in term.feature_names(levels)]
         if self.kind != "table":
             return [str(index + self.index_base) for index in range(self.n_features)]
-        names = []
+        names: list[str] = []
         for column in self.columns:
-            if column.levels is None:
+            if column.width:
+                names.extend(f"{column.name}[{element}]" for element in range(column.width))
+            elif column.levels is None:
                 names.append(column.name)
             else:
                 names.extend(f"{column.name}={level}" for level in column.levels)
         return names
+
+
+def needs_later_reader(schema: Schema) -> bool:
+    """Whether the first release would code a table otherwise than this schema means it."""
+    return schema.design is not None or any(
+        column.width or column.unit or not MISSING.isdisjoint(map(str.lower, column.levels or ()))
+        for column in schema.columns
+    )

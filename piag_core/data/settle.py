@@ -1,17 +1,23 @@
 """The master's decision, from every shard's description, on what columns and labels mean."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from piag_core import limits
 from piag_core.data.description import Description, Label, TargetKind
 from piag_core.data.formula.contrasts import in_factor_order, settle_design
 from piag_core.data.labels import OTHER_LOSSES, spell
+from piag_core.data.levels import are_truths, one_spelling
 from piag_core.data.options import ReadOptions
 from piag_core.data.schema import Schema
-from piag_core.data.spelling import quote, quote_some
-from piag_core.data.tables.settle import settle_columns, settle_label_name
+from piag_core.data.spelling import NUMBER, quote, quote_some
+from piag_core.data.tables.decimal_marks import settle_decimal_mark
+from piag_core.data.tables.settle import (
+    require_ignored_somewhere,
+    settle_columns,
+    settle_label_name,
+)
 from piag_core.errors import InputError
 
 _KINDS = {"indexed": "indexed features", "table": "a table", "custom": "a custom problem"}
@@ -35,10 +41,18 @@ def settle(
         raise InputError(f"{held}; give every shard the same kind of data")
     (kind,) = kinds
     if kind == "table":
+        require_ignored_somewhere({x: s for x, s in descriptions.items() if s.kind == kind})
+        decimal = options.decimal or settle_decimal_mark(shards)
         label_name = settle_label_name(shards)
-        columns = settle_columns(shards)
-        schema = Schema(kind, target, 0, 0, _classes(shards, target), label_name, columns)
+        columns = settle_columns(shards, options.numeric)
+        edition = min(shard.edition for shard in shards.values())
+        classes = _classes(shards, target, merges=edition > 0)
+        schema = Schema(kind, target, 0, 0, classes, label_name, columns, None, edition, decimal)
         if formula := options.formula:
+            for name in (column.name for column in columns if column.width):
+                raise InputError(
+                    f"the column {quote(name)} holds lists, which --formula cannot use"
+                )
             columns = tuple(map(in_factor_order, columns))
             design = settle_design(formula, columns, options, intercept and formula.intercept)
             schema = replace(schema, columns=columns, design=design)
@@ -69,15 +83,20 @@ def shard_width(shard: Description, base: int) -> int:
     return shard.max_index + 1 - (0 if shard.min_index is None else base)
 
 
-def _classes(shards: Mapping[str, Description], target: TargetKind) -> tuple[Label, ...]:
+def _classes(
+    shards: Mapping[str, Description], target: TargetKind, merges: bool = False
+) -> tuple[Label, ...]:
     if target not in ("binary", "classes"):
         return ()
+    labels = {count.label for shard in shards.values() for count in shard.labels}
+    spelling = _label_spellings(labels) if merges else {}
     weights: dict[Label, float] = defaultdict(float)
     holder: dict[Label, str] = {}
     for name, shard in shards.items():
         for count in shard.labels:
-            weights[count.label] += count.weight
-            holder.setdefault(count.label, name)
+            label = spelling.get(count.label, count.label)
+            weights[label] += count.weight
+            holder.setdefault(label, name)
 
     def cite(label: Label) -> str:
         return f"{quote(spell(label))} in shard {holder[label]}"
@@ -98,6 +117,15 @@ def _classes(shards: Mapping[str, Description], target: TargetKind) -> tuple[Lab
         )
     _require_two(classes, weights)
     return classes
+
+
+def _label_spellings(labels: Collection[Label]) -> dict[Label, str]:
+    """Numbers join words that are truths, or that are digits and declared as text."""
+    words = [label for label in labels if isinstance(label, str)]
+    joined = are_truths(map(spell, labels)) or all(map(NUMBER.fullmatch, words))
+    spelt = {label: spell(label) for label in (labels if words and joined else words)}
+    spelling = one_spelling(set(spelt.values()))
+    return {label: spelling[text] for label, text in spelt.items()}
 
 
 def _require_two(classes: tuple[Label, ...], weights: Mapping[Label, float]) -> None:

@@ -11,6 +11,7 @@ from piag_core.data.indexed import IndexedRows
 from piag_core.data.options import ReadOptions
 from piag_core.data.slices import WHOLE, Part
 from piag_core.data.streams import is_url, remote_file_system, shown
+from piag_core.data.tables.decimal_marks import share_decimal_mark
 from piag_core.data.tables.rows import TableRows, align_tables
 from piag_core.errors import InputError
 
@@ -57,6 +58,7 @@ def open_files(
     tables = [file for file in files if isinstance(file, TableFile) and file.n_columns]
     for table in tables:
         table.check_width()
+    share_decimal_mark(tables)
     if indexed and tables:
         raise InputError(
             f"{tables[0].name} is a table, and {indexed[0].name} is not; give files of one kind"

@@ -8,6 +8,7 @@ import numpy as np
 from piag_core.arrays import Vector
 from piag_core.data.description import Description, TargetKind
 from piag_core.data.formula.contrasts import odd_levels
+from piag_core.data.tables.oddities import column_warnings
 from piag_core.job.coverage import Coverage
 from piag_core.job.data_warnings import coarse_rounding, uneven_widths
 from piag_core.job.formulation import Formulation
@@ -61,6 +62,7 @@ class LinearJob:
         plan, coverage = make_plan(self.spec, descriptions), Coverage(descriptions)
         self._warnings = [
             *(text for each in descriptions.values() for text in each.warnings),
+            *column_warnings(descriptions),
             *coverage.gaps(),
             *uneven_widths(descriptions, plan.schema),
             *coarse_rounding(descriptions),

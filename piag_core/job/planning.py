@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from piag_core.data.description import Description, Label
+from piag_core.data.labels import spell
+from piag_core.data.levels import LevelIndex
 from piag_core.data.schema import Schema
 from piag_core.data.settle import settle
 from piag_core.errors import InputError
@@ -71,6 +73,8 @@ def _class_of(label: Label, schema: Schema) -> Label:
     """The class that a label spells: `1`, `1.0` and `+1` are one."""
     if label in schema.classes:
         return label
+    if (position := LevelIndex(list(map(spell, schema.classes))).position(spell(label))) >= 0:
+        return schema.classes[position]
     for known in schema.classes:
         with suppress(ValueError):
             if float(known) == float(label):

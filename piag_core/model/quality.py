@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from piag_core.arrays import Indices, Mask, Vector
 from piag_core.data.description import Label
 from piag_core.data.labels import spell
+from piag_core.data.levels import LevelIndex
 from piag_core.data.spelling import quote_some
 from piag_core.losses import LOSSES, LossName
 from piag_core.losses.base import Loss
@@ -49,10 +50,10 @@ def regression_quality(
 
 def class_positions(labels: Sequence[Label], classes: Sequence[Label]) -> Indices:
     """Where each label stands among the classes, or `UNKNOWN`. They match by their spelling."""
-    position_of = {spell(label): position for position, label in enumerate(classes)}
+    index = LevelIndex(list(map(spell, classes)))
     # Adding 0 turns −0 into 0.
     spelled = (label if isinstance(label, str) else spell(label + 0.0) for label in labels)
-    return np.array([position_of.get(label, UNKNOWN) for label in spelled], np.int64)
+    return np.array(list(map(index.position, spelled)), np.int64)
 
 
 def unknown_label_warnings(labels: Sequence[Label], classes: Sequence[Label]) -> list[str]:

@@ -63,6 +63,10 @@ def read_description(message: shard_pb2.Description) -> Description:
     for column in message.columns:
         require(len(column.levels) <= limits.MAX_LEVELS, "a column has too many levels")
         require(math.isfinite(column.mean), "a column's mean is not finite")
+        require(column.width <= limits.MAX_FEATURES, "a column's vectors are too long")
+        _require_non_negative([column.weight], "a column's weight")
+    for mark in message.decimal_marks:
+        require(mark.mark in (".", ","), "a decimal mark is neither a point nor a comma")
     for piece in message.pieces:
         require(piece.part < piece.parts, "a file's part does not exist")
     for rounding in message.roundings:
@@ -175,6 +179,7 @@ def check_schema(schema: Schema) -> None:
     )
     _require_distinct_labels(list(schema.classes))
     require(all(math.isfinite(column.fill) for column in schema.columns), "a fill is not finite")
+    require(schema.decimal in ("", ".", ","), "the plan's decimal mark is unknown")
     require(schema.has_sound_design, "the plan's terms do not fit its columns")
     width = sum(width for _, width in schema.blocks())
     require(schema.kind != "table" or width == schema.n_features, "the plan miscounts its columns")

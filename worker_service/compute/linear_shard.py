@@ -13,6 +13,7 @@ from piag_core.data.description import Description, TargetKind
 from piag_core.data.options import ReadOptions
 from piag_core.data.prediction import ScoringRows
 from piag_core.data.schema import Schema
+from piag_core.data.tables.survey import TableProblems
 from piag_core.errors import InputError, PiagError
 from piag_core.optim.exchange import Report, Request
 from piag_core.shard import Plan, Profile
@@ -78,7 +79,10 @@ class LinearShard:
             self._check(reading)
         if description is None:
             self._loaded_as, self._loaded_version = reading, version
-            description = self._reload().describe(target)
+            try:
+                description = self._reload().describe(target)
+            except TableProblems as problems:
+                raise problems.for_target(target) from None
             assert description is not None
         self._described = target, description
         return description

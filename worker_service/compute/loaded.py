@@ -44,7 +44,11 @@ class LoadedRows:
                 self._descriptions[target] = replace(self.description, labels=counts)
             elif self._rows is not None:
                 self._descriptions[target] = self._rows.describe(target)
-        return self._descriptions.get(target)
+        description = self._descriptions.get(target)
+        if description is None or self.labels is None:
+            return description
+        warnings = (*description.warnings, *self.labels.offset_warnings(target))
+        return replace(description, warnings=warnings)
 
     def coded(self, schema: Schema) -> ArrangedRows | None:
         """The described rows under this schema. None if they must be read again."""

@@ -19,12 +19,13 @@ _ASKED = {
     "Describe": "read_options target abilities job dataset scored",
     "Abilities": "fragment_seconds failures stays queries",
     "JobIdentity": "id options_digest",
-    "Schema": "kind target n_features index_base classes label_name columns design",
+    "Schema": "kind target n_features index_base classes label_name columns design edition "
+    "decimal label_type",
     "Design": "terms",
     "Term": "factors",
     "Factor": "name expression categorical reference",
     "Expression": "operation column number operands",
-    "ColumnCoding": "name levels fill",
+    "ColumnCoding": "name levels fill width unit",
     "Levels": "values",
     "Plan": "schema loss huber_delta intercept normalize_rows class_weights folds seed "
     "wants_lipschitz wants_directions wants_digests deals loss_parameters",
@@ -36,9 +37,10 @@ _ASKED = {
 _ANSWERED = {
     "JoinRequest": "description profile report",
     "Description": "kind rows fingerprint min_index max_index labels label_name columns warnings "
-    "pieces roundings ignored_options",
+    "pieces roundings ignored_options edition decimal_marks absent",
     "LabelCount": "label rows weight weighted_rows",
-    "ColumnDescription": "name kind present missing mean levels",
+    "ColumnDescription": "name kind present missing mean levels form width weight distinct",
+    "DecimalMark": "mark is_certain",
     "Piece": "file content storage part parts rows checksum",
     "Rounding": "column values mean variance squared_error",
     "Profile": "weight columns mean variance target_mean offset_mean min_weight fold_weights "

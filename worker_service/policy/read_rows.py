@@ -1,8 +1,10 @@
 """The rules for rows as they were read, which must hold before they are described."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from piag_core.data.dataset import Rows
@@ -67,22 +69,37 @@ def cell_breaches(rows: Rows | None, policy: Policy) -> Iterator[Breach]:
 
 
 def _table_breaches(grid: Grid, policy: Policy) -> Iterator[Breach]:
-    ones = np.ones(len(grid.cells))
+    ones, weights = np.ones(len(grid.cells)), grid.extra("weight")
     for column, cells in zip(grid.features, grid.cells.T, strict=True):
         subject = named("column", column.name)
         if column.is_text:
             yield from category_breaches(subject, "category", cells, ones, policy)
             continue
+        if column.vectors and column.vectors.matrix:
+            if len(_lopsided_features(column.vectors.matrix.arrays(), policy)):
+                yield lopsided(subject, policy)
+            continue
         present = cells[~np.isnan(cells)]
-        if 0 < len(present) < policy.min_group_rows:
+        # Its mean goes by the weights of the rows in which it has a value.
+        held = ones[: len(present)] if weights is None else weights[~np.isnan(cells)]
+        has_gaps = 0 < len(present) < len(cells)
+        if 0 < len(present) < policy.min_group_rows or (
+            has_gaps and is_thin(held, policy.min_group_rows)
+        ):
             yield lopsided(subject, policy)
         yield from number_breaches(subject, present, ones[: len(present)], policy)
 
 
 def _indexed_breaches(rows: IndexedRows, policy: Policy) -> Iterator[Breach]:
-    indptr, indices, values = rows.entries
+    yield from feature_breaches(np.unique(rows.entries[1]), policy)
+    # That a rare feature occurs is itself news, so only one is named.
+    for index in _lopsided_features(rows.entries, policy)[:1]:
+        yield lopsided(f"the feature {index}", policy)
+
+
+def _lopsided_features(entries: Sequence[NDArray[Any]], policy: Policy) -> NDArray[Any]:
+    indptr, indices, values = entries
     used = np.unique(indices)
-    yield from feature_breaches(used, policy)
 
     def block(first: int, last: int) -> object:
         entries = slice(indptr[first], indptr[last])
@@ -92,6 +109,4 @@ def _indexed_breaches(rows: IndexedRows, policy: Policy) -> Iterator[Breach]:
 
     n_rows = len(indptr) - 1
     columns = Columns(len(used), len(values) // max(1, n_rows), block)
-    # That a rare feature occurs is itself news, so only one is named.
-    for position in lopsided_columns(columns, np.ones(n_rows), policy.min_group_rows)[:1]:
-        yield lopsided(f"the feature {used[position]}", policy)
+    return used[lopsided_columns(columns, np.ones(n_rows), policy.min_group_rows)]

@@ -40,6 +40,7 @@ def redact_description(
     return replace(
         description,
         columns=tuple(replace(column, place="") for column in description.columns),
+        decimal_marks=tuple(replace(mark, place="") for mark in description.decimal_marks),
         warnings=tuple(dict.fromkeys(_warning(text, names, site) for text in description.warnings)),
         pieces=tuple(replace(piece, file=f"file {at}") for at, piece in enumerate(pieces, 1)),
     )

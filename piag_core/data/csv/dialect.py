@@ -2,21 +2,33 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from piag_core.data.csv.header import find_header
 from piag_core.data.csv.records import Record, records
+from piag_core.data.description import DecimalMark
+from piag_core.data.encodings import decode
 from piag_core.data.options import ReadOptions
 from piag_core.data.spelling import quote
 from piag_core.data.tables.cells import number_in, trim
-from piag_core.errors import InputError
 
 _DELIMITERS = "\t;|,"
 """The comma is last, since it also occurs inside the cells of tables that use the others."""
 _DECLARED = re.compile(r'"?sep=(.)"?\r?\n', re.IGNORECASE)
 _SAMPLE_CELLS = 20_000
 _SAMPLE_ROWS = 50
+_SAMPLE_BYTES = 2**16
+_MARKED = re.compile(rb"[.,](?<=\d.)\d")
+
+
+class Numbers(NamedTuple):
+    """What some rows show of the decimal mark."""
+
+    mark: DecimalMark
+    refusal: str = ""
+    """Why they cannot be read, unless another file or a model settles the mark."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +43,11 @@ class Dialect:
     """The lines before the first row."""
     warnings: tuple[str, ...] = ()
     last_is_blank: bool = False
+    numbers: Numbers | None = None
 
 
 def sniff(name: str, head: str, options: ReadOptions) -> Dialect:
-    """What the options leave open, or `InputError` if the text can be read in two ways."""
+    """What the options leave open, or `InputError` if the first line can be read in two ways."""
     declared = _DECLARED.match(head)
     if declared:
         head = "\n" + head[declared.end() :]
@@ -43,14 +56,30 @@ def sniff(name: str, head: str, options: ReadOptions) -> Dialect:
     if not sample:
         return Dialect(delimiter)
     width, _ = _usual_width(sample)
-    start = find_header(name, sample, width, options.header)
+    start = find_header(name, sample, width, options.header, head.startswith('"') and '\n"' in head)
     rows = [record for record in sample if record.line >= start.first_line]
-    decimal = options.decimal or _decimal(name, rows, delimiter)
+    numbers = (
+        None if options.decimal else _numbers(rows, delimiter, lambda n: f"{name}, line {n + 1}")
+    )
+    decimal = options.decimal or (numbers.mark.mark if numbers else ".")
     blank = start.header is None and not any(row.cells[-1] for row in rows)
     notes = (f"{name}: the last column is empty, and was left out",) if blank else ()
+    warnings = start.warnings + notes
     return Dialect(
-        delimiter, decimal, width, start.header, start.first_line, start.warnings + notes, blank
+        delimiter, decimal, width, start.header, start.first_line, warnings, blank, numbers
     )
+
+
+def later_numbers(text: bytes, delimiter: str, locate: Callable[[int, int], str]) -> Numbers | None:
+    """For a file whose first rows hold whole numbers alone. `locate` takes an offset and lines."""
+    marked = None if delimiter == "," else _MARKED.search(text)
+    if marked is None:
+        return None
+    start = text.rfind(b"\n", 0, marked.start()) + 1
+    rows = _sample(
+        decode(text[start : text.find(b"\n", start + _SAMPLE_BYTES) + 1 or None]), delimiter
+    )
+    return _numbers(rows, delimiter, lambda line: locate(start, line))
 
 
 def _sample(head: str, delimiter: str) -> list[Record]:
@@ -76,14 +105,21 @@ def _usual_width(sample: Sequence[Record]) -> tuple[int, float]:
 def _delimiter(head: str) -> str:
     shares = {mark: _usual_width(_sample(head, mark))[1] for mark in _DELIMITERS if mark in head}
     best = max(shares, key=shares.__getitem__, default=",")
-    if shares.get(best, 0) < 0.5 and _usual_width(_sample(head, " "))[1] > 0.9:
+    if shares.get(best, 0) < 0.5 and _usual_width(_below_header(_sample(head, " ")))[1] > 0.9:
         return " "
     return best
 
 
-def _decimal(name: str, rows: Sequence[Record], delimiter: str) -> str:
-    """A cell such as 0,5 or 1.234,5 settles it; one such as 1,234 does not."""
-    votes = {".": 0, ",": 0}
+def _below_header(sample: Sequence[Record]) -> Sequence[Record]:
+    """R writes a header that is one cell short."""
+    return sample[1:] if len(sample) > 2 and len(sample[0].cells) > 1 else sample
+
+
+def _numbers(
+    rows: Sequence[Record], delimiter: str, locate: Callable[[int], str]
+) -> Numbers | None:
+    """A cell such as 0,5 or 1.234,5 settles the mark; one such as 1,234 does not."""
+    votes: dict[str, list[int]] = {".": [], ",": []}
     doubtful: dict[str, tuple[int, str]] = {}
     for line, cells in rows:
         for cell in cells:
@@ -93,15 +129,18 @@ def _decimal(name: str, rows: Sequence[Record], delimiter: str) -> str:
             if len(fitting) == 2:
                 doubtful.setdefault("." if "." in cell else ",", (line, cell))
             elif fitting and fitting[0] in cell:
-                votes[fitting[0]] += 1
-    if any(votes.values()):
-        return max(votes, key=votes.__getitem__)
-    if delimiter != ";":
-        doubtful.pop(".", None)
-    if doubtful and delimiter != ",":
-        line, cell = min(doubtful.values())
-        raise InputError(
-            f"{name}, line {line + 1}: {quote(cell)} may have decimals or thousands; "
-            "give --decimal . or --decimal ,"
-        )
-    return "."
+                votes[fitting[0]].append(line)
+    mark = max(votes, key=lambda mark: len(votes[mark]))
+    if delimiter == "," and mark == ".":
+        return None  # Such files have points wherever they are written, and tell nothing of others.
+    if votes[mark]:
+        return Numbers(DecimalMark(mark, True, locate(votes[mark][0])))
+    if not doubtful:
+        return None
+    is_refused = delimiter == ";" or "," in doubtful
+    line, cell = min(doubtful.values()) if delimiter == ";" else doubtful.get(",") or doubtful["."]
+    place = locate(line)
+    refusal = (
+        f"{place}: {quote(cell)} may have decimals or thousands; give --decimal . or --decimal ,"
+    )
+    return Numbers(DecimalMark(".", False, place), refusal * is_refused)

@@ -1,29 +1,28 @@
 """A CSV or TSV file as batches of cells."""
 
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from itertools import islice
-from typing import Any
-
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
 
 from piag_core import limits
-from piag_core.arrays import Indices
-from piag_core.data.csv.dialect import sniff
-from piag_core.data.csv.records import last_record_end, records, squeeze
+from piag_core.cpus import available_cpus
+from piag_core.data.csv.dialect import Numbers, later_numbers, sniff
+from piag_core.data.csv.parser import BlockParser
+from piag_core.data.csv.records import last_record_end, records
 from piag_core.data.encodings import decode
 from piag_core.data.files import TableBatch, TableFile
 from piag_core.data.options import ReadOptions
 from piag_core.data.slices import Part, share
-from piag_core.data.tables.arrow import text_cells
+from piag_core.data.tables.cells import Markers
 from piag_core.data.text import Block, TextFile
 from piag_core.errors import InputError
 
 BATCH_BYTES = 8 * 2**20
-_BLANK = " \t\xa0\x1a"
+_MAX_PARSERS = 3
+"""The thread that takes the batches in keeps no more than these busy."""
 
 
 class CsvFile(TableFile):
@@ -38,29 +37,39 @@ class CsvFile(TableFile):
         self.ignored_options = ("index_base", *self._text.ignored_options)
         self._spans: list[tuple[int, int]] = []
         self._located: dict[int, str] = {}
+        self._markers = Markers.of(options.missing_markers)
         self._dialect = dialect = sniff(self.name, self._text.head(), options)
         self.header, self.n_columns = dialect.header, dialect.n_columns
         self.decimal, self.warnings = dialect.decimal, dialect.warnings
         self.last_is_blank = dialect.last_is_blank
+        # Among commas, a point is the mark wherever the file was written.
+        self._is_mark_open = options.decimal is None and dialect.delimiter != ","
+        self._adopted = self._refusal = ""
+        if dialect.numbers:
+            self._take_mark(dialect.numbers)
+
+    def adopt_decimal(self, mark: str) -> None:
+        if self._is_mark_open:
+            self.decimal = self._adopted = mark
+            self.decimal_mark = self.decimal_mark and replace(self.decimal_mark, mark=mark)
 
     def batches(
         self, part: Part, columns: Sequence[int], as_text: set[int]
     ) -> Iterator[TableBatch]:
-        self._spans = []
-        for offset, text in self._whole_records():
-            start, stop = (
-                cut if cut == len(text) else self._record_end(text, cut)
-                for cut in share(len(text), part)
-            )
-            if not text[start:stop].strip():
-                continue
-            self._spans.append((offset + start, offset + stop))
-            table = self._parse(Block(offset + start, text[start:stop]))
-            rows = _rows_not_blank(table)
-            if len(rows) < len(table):
-                table = table.take(rows)
-            cells = [text_cells(table[at], at in as_text, self.decimal) for at in columns]
-            yield TableBatch(offset + start + rows, cells)
+        self._spans, self._located = [], {}
+        parser = BlockParser(
+            self._text, self._dialect, self._markers, columns, as_text, self.keeps_blank_rows
+        )
+        n_parsers = min(available_cpus(), _MAX_PARSERS)
+        parsing: deque[Future[TableBatch]] = deque()
+        with ThreadPoolExecutor(n_parsers, "piag-csv") as pool:
+            for block in self._shares(part):
+                parsing.append(pool.submit(parser.parse, block, self.decimal))
+                if len(parsing) > n_parsers:
+                    yield parsing.popleft().result()
+            while parsing:
+                yield parsing.popleft().result()
+        self.warnings = tuple(dict.fromkeys((*self.warnings, *parser.warnings)))
 
     def locate(self, place: int) -> str:
         if place not in self._located:
@@ -71,20 +80,51 @@ class CsvFile(TableFile):
             self._located[place] = self._text.locate(start, line)
         return self._located[place]
 
+    def _take_mark(self, numbers: Numbers) -> None:
+        mark, self._refusal = numbers
+        self._is_mark_open &= not mark.is_certain
+        self.decimal = mark.mark if mark.is_certain else self._adopted or mark.mark
+        self.decimal_mark = replace(mark, mark=self.decimal)
+
+    def _shares(self, part: Part) -> Iterator[Block]:
+        for block in self._whole_records():
+            self._require_mark(block)
+            offset, text = block
+            start, stop = (
+                cut if cut == len(text) else self._record_end(text, cut)
+                for cut in share(len(text), part)
+            )
+            if (own := text[start:stop]) and not own.isspace():
+                self._spans.append((offset + start, offset + stop))
+                yield Block(offset + start, own)
+
+    def _require_mark(self, block: Block) -> None:
+        def locate(offset: int, lines: int) -> str:
+            return self._text.locate(block.offset + offset, lines)
+
+        is_unseen = self._is_mark_open and self.decimal_mark is None
+        if is_unseen and (numbers := later_numbers(block.text, self._dialect.delimiter, locate)):
+            self._take_mark(numbers)
+        if self._refusal and not self._adopted:
+            raise InputError(self._refusal)
+
     def _whole_records(self) -> Iterator[Block]:
         """The text below the header, in large blocks that end outside any quotes."""
-        offset, pending, to_skip = 0, b"", self._dialect.first_line
+        offset, pieces, to_skip = 0, list[bytes](), self._dialect.first_line
         for block in self._text.blocks():
             *skipped, text = block.text.split(b"\n", to_skip)
             to_skip -= len(skipped)
-            if not pending:
+            if not any(pieces):
                 offset = block.offset + len(block.text) - len(text)
-            pending += text
-            if len(pending) >= BATCH_BYTES and (end := self._record_end(pending, len(pending))):
-                yield Block(offset, pending[:end])
-                offset, pending = offset + end, pending[end:]
-            if len(pending) > BATCH_BYTES + limits.MAX_LINE_BYTES:
-                break
+            pieces.append(text)
+            if sum(map(len, pieces)) >= BATCH_BYTES:
+                pending = b"".join(pieces)
+                if end := self._record_end(pending, len(pending)):
+                    yield Block(offset, pending[:end])
+                offset, pieces = offset + end, [pending[end:]]
+                if len(pieces[0]) > BATCH_BYTES + limits.MAX_LINE_BYTES:
+                    break
+        pending = b"".join(pieces)
         end = self._record_end(pending, len(pending))
         if end < len(pending):
             raise InputError(
@@ -95,49 +135,3 @@ class CsvFile(TableFile):
 
     def _record_end(self, text: bytes, stop: int) -> int:
         return last_record_end(text, stop, self._dialect.delimiter)
-
-    def _parse(self, block: Block) -> Any:
-        delimiter = self._dialect.delimiter
-        text = decode(block.text)
-        if not block.text.isascii() and text.encode() != block.text:
-            note = f"{self.name} is not UTF-8 and was read as cp1252; --encoding names another"
-            self.warnings = (*self._dialect.warnings, note)
-        utf8 = squeeze(text, delimiter).encode()
-        names = [str(position) for position in range(self.n_columns)]
-        try:
-            return pyarrow.csv.read_csv(
-                pa.py_buffer(utf8),
-                pyarrow.csv.ReadOptions(
-                    column_names=names, use_threads=False, block_size=len(utf8) + 1
-                ),
-                pyarrow.csv.ParseOptions(
-                    delimiter=delimiter,
-                    newlines_in_values=True,
-                    invalid_row_handler=lambda row: (
-                        "error" if row.text.strip(_BLANK + delimiter + '"') else "skip"
-                    ),
-                ),
-                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-            )
-        except pa.ArrowInvalid as error:
-            raise self._ragged(block.offset, text, error) from error
-
-    def _ragged(self, offset: int, text: str, error: Exception) -> InputError:
-        for line, cells in records(text, self._dialect.delimiter):
-            if len(cells) != self.n_columns and "".join(cells).strip(_BLANK):
-                return InputError(
-                    f"{self._text.locate(offset, line)}: expected {self.n_columns:,} cells and "
-                    f"found {len(cells):,}; is the row cut off, or does a cell hold "
-                    f"{self._dialect.delimiter!r} without quotes? Correct it, or give "
-                    "--delimiter"
-                )
-        return InputError(f"{self._text.locate(offset)} or later: {error}")
-
-
-def _rows_not_blank(table: Any) -> Indices:
-    blank = np.ones(len(table), np.bool_)
-    for column in table.itercolumns():
-        blank &= pc.equal(pc.utf8_trim(column, _BLANK), "").to_numpy()
-        if not blank.any():
-            break
-    return np.flatnonzero(~blank)

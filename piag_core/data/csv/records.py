@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from piag_core import limits
 
 _SPARE_SPACES = re.compile(r'("[^"]*")|^ +| +(?=\r?$)|( ) +', re.MULTILINE)
@@ -39,8 +41,24 @@ def last_record_end(text: bytes, stop: int, delimiter: str) -> int:
     """The end of the last whole record in `text[:stop]`, or 0 if there is none."""
     if text.find(b'"', 0, stop) < 0:
         return text.rfind(b"\n", 0, stop) + 1
+    if (end := _end_by_parity(text, stop, delimiter)) is not None:
+        return end
     match = _whole_records(delimiter).match(text, 0, stop)
     return match.end() if match else 0
+
+
+def _end_by_parity(text: bytes, stop: int, delimiter: str) -> int | None:
+    """Quick, but only if every other quote opens a cell or doubles a quote, as programs write."""
+    codes = np.frombuffer(text, np.uint8, stop)
+    quotes = np.flatnonzero(codes == ord('"'))
+    opening = quotes[::2]
+    before = codes[opening[opening > 0] - 1]
+    if not ((before == ord(delimiter)) | (before == ord("\n")) | (before == ord('"'))).all():
+        return None
+    end = text.rfind(b"\n", 0, stop)
+    while end >= 0 and (count := int(np.searchsorted(quotes, end))) % 2:
+        end = text.rfind(b"\n", 0, quotes[count - 1])
+    return end + 1
 
 
 @cache

@@ -17,8 +17,10 @@ def with_formula(
     """The features are the columns that its terms are made of, in the file's order."""
     for name in formula.columns:
         columns.in_formula(name)
-    for reference in (*options.reserved, *options.categorical):
-        if columns.named(reference) is None:  # The master sees names alone.
+    for reference in (*options.reserved, *options.categorical, *options.numeric):
+        if (
+            columns.named(reference) is None and reference not in given.absent
+        ):  # The master sees names alone.
             raise InputError(f"with --formula, give columns by name, and not as {quote(reference)}")
     computed = {role: columns.spelt(each) for role, each in formula.computed.items()}
     label, response = given.label, computed.get("label")
@@ -28,9 +30,12 @@ def with_formula(
         label = columns.in_formula(computed.pop("label").column)
     elif label is None and response is None:
         raise InputError("the formula has no response; write it before the ~, as in 'y ~ a + b'")
-    terms = expand(formula, list(filter(None, columns.names)), options.reserved)
+    named = {*map(columns.in_formula, formula.columns), *given.categorical, *given.numeric}
+    index = columns.file.index_columns - named
+    names = [name for at, name in enumerate(columns.names) if name and at not in index]
+    terms = expand(formula, names, options.reserved)
     variables = {variable for term in terms for variable in term}
-    features, categorical, numeric = set(), set(given.categorical), set()
+    features, categorical, numeric = set(), set(given.categorical), set(given.numeric)
     for variable in variables:
         positions = set(map(columns.in_formula, variable.expression.columns))
         features |= positions

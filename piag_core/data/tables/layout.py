@@ -1,11 +1,12 @@
 """Which of a table's columns are the label, the weight, the offset and the features."""
 
 import re
+from dataclasses import replace
 
 from piag_core.data.files import TableFile
 from piag_core.data.options import ReadOptions
 from piag_core.data.schema import Schema
-from piag_core.data.spelling import quote
+from piag_core.data.spelling import quote, quote_some
 from piag_core.data.tables.formula_layout import computed_for_prediction, with_formula
 from piag_core.data.tables.roles import ColumnNames, is_position
 from piag_core.data.tables.roles import Roles as Roles
@@ -22,7 +23,8 @@ def numbered(count: int) -> list[str]:
 def layout_for_fit(file: TableFile, options: ReadOptions) -> Roles:
     """The label is by default the last column that has no other use."""
     columns = ColumnNames(file, file.header or numbered(file.n_columns - file.last_is_blank))
-    ignored = {columns.require(reference, "ignore") for reference in options.ignore}
+    absent = tuple(x for x in options.ignore if not is_position(x) and columns.named(x) is None)
+    ignored = {columns.require(x, "ignore") for x in options.ignore if x not in absent}
     label = columns.optional(options.label, "label")
     weight = columns.optional(options.weight, "weight")
     offset = columns.optional(options.offset, "offset")
@@ -34,17 +36,33 @@ def layout_for_fit(file: TableFile, options: ReadOptions) -> Roles:
                 "--label, --weight, --offset and --ignore"
             )
     categorical = {columns.require(reference, "categorical") for reference in options.categorical}
+    numeric = {columns.require(reference, "numeric") for reference in options.numeric}
+    for position in categorical & numeric:
+        name = quote(columns.names[position])
+        raise InputError(f"{file.name}: the column {name} is both --categorical and --numeric")
+    given = Roles(
+        columns.names,
+        (),
+        frozenset(categorical),
+        label,
+        weight,
+        offset,
+        frozenset(numeric),
+        {},
+        absent,
+    )
     if options.formula:
-        given = Roles(columns.names, (), frozenset(categorical), label, weight, offset)
         return with_formula(given, columns, options.formula, options)
-    features = [at for at, name in enumerate(columns.names) if name and at not in taken]
-    if label is None and features:
-        label = features.pop()
+    index = file.index_columns - categorical - numeric
+    features = [at for at, x in enumerate(columns.names) if x and at not in (*taken, *index)]
+    if label is None and (candidates := [at for at in features if at not in file.index_columns]):
+        label = candidates[-1]
+        features.remove(label)
     if label is None:
         raise InputError(f"{file.name}: no column is left to be the label; name it with --label")
     for position in features:
         columns.named(columns.names[position])
-    return Roles(columns.names, tuple(features), frozenset(categorical), label, weight, offset)
+    return replace(given, features=tuple(features), label=label)
 
 
 def layout_for_prediction(file: TableFile, schema: Schema, options: ReadOptions) -> Roles:
@@ -54,12 +72,13 @@ def layout_for_prediction(file: TableFile, schema: Schema, options: ReadOptions)
     by_name |= schema.design is not None  # A formula has not read every column.
     names = (header or numbered(file.n_columns)) if by_name else _as_fitted(file, schema, options)
     columns = ColumnNames(file, names)
-    features = []
-    for coding in schema.columns:
-        position = columns.named(coding.name)
-        if position is None:
-            raise columns.lacks(coding.name, "the model was fitted with it")
-        features.append(position)
+    found = {coding.name: columns.named(coding.name) for coding in schema.columns}
+    features = [position for position in found.values() if position is not None]
+    if lacking := [name for name, position in found.items() if position is None]:
+        others = f", and with {quote_some(lacking[1:])}, which the file lacks too"
+        raise columns.lacks(
+            lacking[0], f"the model was fitted with it{others * (len(lacking) > 1)}"
+        )
     computed = computed_for_prediction(columns, options)
     label = None if "label" in computed else columns.named(schema.label_name or "")
     if label is None and options.label and not is_position(options.label):
@@ -86,7 +105,8 @@ def layout_for_prediction(file: TableFile, schema: Schema, options: ReadOptions)
     if label is not None and any(isinstance(name, str) for name in schema.classes):
         categorical.add(label)
     extras = label, find(options.weight), offset
-    return Roles(columns.names, tuple(features), frozenset(categorical), *extras, computed=computed)
+    numeric = frozenset(at for at in map(columns.find, options.numeric) if at is not None)
+    return Roles(columns.names, tuple(features), frozenset(categorical), *extras, numeric, computed)
 
 
 def has_names(schema: Schema) -> bool:

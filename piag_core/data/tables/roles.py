@@ -7,7 +7,9 @@ from typing import Any
 
 from piag_core.data.files import TableFile
 from piag_core.data.formula.expression import Expression
+from piag_core.data.schema import Schema
 from piag_core.data.spelling import name_key, quote, quote_some
+from piag_core.data.tables.cells import USUAL_MARKERS, Markers
 from piag_core.data.tables.column import Column, Kind
 from piag_core.data.tables.grid import input_role
 from piag_core.errors import InputError
@@ -24,9 +26,11 @@ class Roles:
     weight: int | None
     offset: int | None
     numeric: frozenset[int] = frozenset()
-    """The features that a formula computes with."""
+    """The columns of --numeric, and the features that a formula computes with."""
     computed: Mapping[str, Expression] = field(default_factory=dict)
     """The label and the offset, where a formula computes them. Columns are spelt as in `names`."""
+    absent: tuple[str, ...] = ()
+    """The names in --ignore that the file lacks. Another file may have them."""
 
     @property
     def extras(self) -> dict[str, int]:
@@ -54,17 +58,34 @@ class Roles:
     def positions(self) -> list[int]:
         return [*self.features, *self.extras.values()]
 
-    def feature_columns(self) -> list[Column]:
-        kinds: dict[int, Kind] = dict.fromkeys(self.numeric, "numeric")
-        kinds |= dict.fromkeys(self.categorical, "text")
-        return [Column(self.names[position], kinds.get(position)) for position in self.features]
+    def feature_columns(self, markers: Markers = USUAL_MARKERS) -> list[Column]:
+        return [Column(self.names[at], self._kind(at), markers=markers) for at in self.features]
 
-    def extra_columns(self) -> dict[str, Column]:
-        columns = {role: Column(self.names[at], "numeric") for role, at in self.extras.items()}
+    def extra_columns(
+        self, markers: Markers = USUAL_MARKERS, model: Schema | None = None
+    ) -> dict[str, Column]:
+        """For a fitted `model`, the cells are read as its own were."""
+        believes = model is None or model.edition > 0
+        columns = {
+            role: Column(self.names[at], "numeric", markers=markers, believes_types=believes)
+            for role, at in self.extras.items()
+        }
         if self.label is not None:
-            kind: Kind | None = "text" if self.label in self.categorical else None
-            columns["label"] = Column(self.names[self.label], kind, name_level=str)
+            columns["label"] = Column(
+                self.names[self.label],
+                self._kind(self.label),
+                name_level=str,
+                markers=markers,
+                known=[label for label in model.classes if isinstance(label, str)] if model else (),
+                believes_types=believes,
+                is_label=True,
+            )
         return columns
+
+    def _kind(self, position: int) -> Kind | None:
+        if position in self.categorical:
+            return "text"
+        return "numeric" if position in self.numeric else None
 
 
 class ColumnNames:

@@ -2,28 +2,34 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from piag_core.data.dataset import Dataset
-from piag_core.data.description import ColumnDescription, Description, TargetKind
+from piag_core.data.description import EDITION, ColumnDescription, Description, TargetKind
 from piag_core.data.files import TableFile
 from piag_core.data.fingerprint import fingerprint
 from piag_core.data.options import ReadOptions
 from piag_core.data.pieces import describe_pieces, ignored_by_all
 from piag_core.data.schema import Schema
 from piag_core.data.slices import Part
-from piag_core.data.spelling import name_key, quote
+from piag_core.data.spelling import NUMBER, name_key, quote
+from piag_core.data.tables.cells import Markers
 from piag_core.data.tables.coding import encode_grid
+from piag_core.data.tables.decimal_marks import decimal_marks
 from piag_core.data.tables.grid import Grid
 from piag_core.data.tables.layout import Roles, layout_for_fit
+from piag_core.data.tables.problems import ColumnProblem, nothing_to_ignore
+from piag_core.data.tables.survey import survey
 from piag_core.errors import InputError
 
-_ID_NAME = re.compile(r"(?i:(?:.*[\s_.-])?id|index|row|unnamed: 0)|.*[a-z](?:Id|ID)")
-_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}(?:$| )")
+_ID_NAME = re.compile(
+    r"(?i:(?:.*[\s_.-])?id|index|row[\s_.]?(?:names?|num(?:ber)?|no)?|unnamed: 0|\.\.\.1|_c0)"
+    r"|.*[a-z](?:Id|ID)"
+)
+_CODE = re.compile(r"[A-Z]{2,4}")
 _MAX_WARNINGS = 20
-_ID_MIN_ROWS = 10
-_ID_DISTINCT_SHARE = 0.9
 
 
 class TableRows:
@@ -31,39 +37,48 @@ class TableRows:
 
     def __init__(self, files: Sequence[TableFile], options: ReadOptions, part: Part) -> None:
         first, positions = align_tables(files, options)
-        self._grid = grid = Grid(
-            first.feature_columns(), first.extra_columns(), options, computed=first.computed
+        self._files, self._part, self._layout = files, part, first
+        chooser = "--formula" if options.formula else "--label"
+        hint = (
+            f". The label is the column {quote(first.label_name or '')}; {chooser} chooses another"
         )
-        for file, columns in zip(files, positions, strict=True):
-            grid.read(file, columns, part)
-        self._files, self._part = files, part
+        sources = list(zip(files, positions, strict=True))
+        self._grid = grid = _empty_grid(first, options)
+        try:
+            for file, columns in sources:
+                grid.read(file, columns, part)
+        except ColumnProblem as problem:
+            known = [problem, *(nothing_to_ignore(name, first.names) for name in first.absent)]
+            raise survey(_empty_grid(first, options), sources, options, known, hint) from None
         self._file_warnings = [warning for file in files for warning in file.warnings]
         self.reading_warnings = (*self._file_warnings, *grid.warnings())
-        self._label_name = first.label_name or ""
-        chooser = "--formula" if options.formula else "--label"
-        self.labels = grid.labels(
-            f". The label is the column {quote(self._label_name)}; {chooser} chooses another"
-        )
+        self.labels = grid.labels(hint)
 
     def describe(self, target: TargetKind) -> Description:
         grid, labels = self._grid, self.labels
         words = [(column.name, list(column.codes)) for column in grid.features]
+        vectors = [c.vectors.matrix for c in grid.features if c.vectors and c.vectors.matrix]
+        arrays = [grid.cells, *labels.arrays, *(x for each in vectors for x in each.arrays())]
         counts = labels.count(target)
-        columns = tuple(self._describe_column(at) for at in range(len(grid.features)))
-        warnings = [*grid.warnings(), *self._column_warnings(columns), *self._file_warnings]
+        warnings = [*grid.warnings(), *self._column_warnings(), *self._file_warnings]
         if len(warnings) > _MAX_WARNINGS:
             warnings[_MAX_WARNINGS:] = [f"and {len(warnings) - _MAX_WARNINGS:,} more warnings"]
+        sample = vectors[0].row_samples() if vectors else grid.sample()
+        stored = [file for file in self._files if file.path]
         return Description(
             kind="table",
             rows=len(grid.places),
-            fingerprint=fingerprint([grid.cells, *labels.arrays], (words, labels.words)),
+            fingerprint=fingerprint(arrays, (words, labels.words)),
             labels=counts,
-            label_name=self._label_name,
-            columns=columns,
+            label_name=self._layout.label_name or "",
+            columns=self._describe_columns(),
             warnings=tuple(warnings),
-            pieces=describe_pieces(self._files, self._part, grid.places, labels, grid.sample()),
+            pieces=describe_pieces(stored, self._part, grid.places, labels, sample),
             roundings=grid.rounding.roundings(lambda position: grid.features[position].name),
             ignored_options=ignored_by_all(self._files),
+            edition=EDITION,
+            decimal_marks=decimal_marks(self._files),
+            absent=self._layout.absent,
         )
 
     @property
@@ -75,9 +90,32 @@ class TableRows:
         return self.labels.locate(row)
 
     def encode(self, schema: Schema) -> Dataset:
+        if not schema.edition and len(self._grid.places):
+            self._require_first_edition()
         labels = self.labels
         features = encode_grid(self._grid, schema)
         return Dataset(features, labels.encode(schema), labels.weights, labels.offsets)
+
+    def _require_first_edition(self) -> None:
+        """An older master or worker takes part, and the rows must mean the same to all."""
+        for name in self._layout.absent:
+            raise nothing_to_ignore(name, self._layout.names)
+        for column in self._grid.columns:
+            if column.is_retyped:
+                raise InputError(
+                    f"the column {quote(column.name)} is read by its declared type, which an older "
+                    "release in this job would not do; run the same release of piag everywhere"
+                )
+
+    def _describe_columns(self) -> tuple[ColumnDescription, ...]:
+        grid, weights = self._grid, self.labels.weights
+        columns = [self._describe_column(at) for at in range(len(grid.features))]
+        if weights is None:
+            return tuple(columns)
+        return tuple(
+            replace(column, mean=mean, weight=weight) if column.kind == "numeric" else column
+            for column, (mean, weight) in zip(columns, grid.weighted_means(weights), strict=True)
+        )
 
     def _describe_column(self, position: int) -> ColumnDescription:
         grid = self._grid
@@ -85,47 +123,53 @@ class TableRows:
         present = len(grid.places) - missing
         if not present:
             return ColumnDescription(column.name, "empty", 0, missing)
-        if not column.is_text:
-            return ColumnDescription(column.name, "numeric", present, missing, grid.mean(position))
-        levels = grid.levels(position)
-        place = grid.places.locate(next(iter(levels.values())))
-        return ColumnDescription(column.name, "text", present, missing, 0.0, tuple(levels), place)
+        if column.is_text:
+            levels = grid.levels(position)
+            place = grid.places.locate(next(iter(levels.values())))
+            is_digits = column.is_plain_text and not column.required_kind
+            form = "digits" if is_digits and all(map(NUMBER.fullmatch, levels)) else ""
+            return ColumnDescription(
+                column.name, "text", present, missing, 0.0, tuple(levels), place, form
+            )
+        told = ColumnDescription(column.name, "numeric", present, missing, grid.mean(position))
+        if column.vectors:
+            return replace(told, form="vector", width=column.vectors.width)
+        if _ID_NAME.fullmatch(column.name):
+            told = replace(told, distinct=len(np.unique(grid.cells[:, position])))
+        if column.is_duration:
+            return replace(told, form="duration")
+        return replace(told, form="zero-one") if column.is_zero_one else told
 
-    def _column_warnings(self, columns: Sequence[ColumnDescription]) -> Iterator[str]:
-        for position, column in enumerate(columns):
-            if self._is_id_like(position, column):
+    def _column_warnings(self) -> Iterator[str]:
+        """Those that the columns' descriptions would not show to the master."""
+        layout = self._layout
+        for position in sorted(self._files[0].index_columns.difference(layout.positions)):
+            if name := layout.names[position]:
                 yield (
-                    f"the column {quote(column.name)} looks like an id, with a new value in "
-                    "nearly every row; consider leaving it out with --ignore"
+                    f"the column {quote(name)} is an index, and was left out; name it in "
+                    "--numeric or --categorical to make it a feature"
                 )
-            elif column.levels and all(map(_DATE.match, column.levels)):
+        for column in self._grid.features:
+            if column.saw_marker_na and column.codes and all(map(_CODE.fullmatch, column.codes)):
                 yield (
-                    f"the column {quote(column.name)} holds dates, each of which counts as a "
-                    "category; consider making them numbers, or leaving them out with --ignore"
+                    f"the column {quote(column.name)} holds codes, but 'NA' counts as missing; "
+                    "if it is a code too, list the markers with --missing-markers"
                 )
-            spellings: dict[str, str] = {}
-            for level in sorted(column.levels):
-                if (other := spellings.setdefault(level.casefold(), level)) != level:
-                    yield (
-                        f"the column {quote(column.name)} holds both {quote(other)} and "
-                        f"{quote(level)}, which count as different categories"
-                    )
-                    break
 
-    def _is_id_like(self, position: int, column: ColumnDescription) -> bool:
-        if column.present < _ID_MIN_ROWS:
-            return False
-        distinct = len(column.levels)
-        if column.kind == "numeric" and _ID_NAME.fullmatch(column.name):
-            distinct = len(np.unique(self._grid.cells[:, position]))
-        return distinct >= _ID_DISTINCT_SHARE * column.present
+
+def _empty_grid(layout: Roles, options: ReadOptions) -> Grid:
+    markers = Markers.of(options.missing_markers)
+    features, extras = layout.feature_columns(markers), layout.extra_columns(markers)
+    return Grid(features, extras, options, computed=layout.computed)
 
 
 def align_tables(files: Sequence[TableFile], options: ReadOptions) -> tuple[Roles, list[list[int]]]:
     """The first file's layout, and where each file has those columns. It reads no row."""
     layouts = [layout_for_fit(file, options) for file in files]
     pairs = zip(files, layouts, strict=True)
-    return layouts[0], [_aligned(file, layout, files[0], layouts[0]) for file, layout in pairs]
+    absent = tuple(x for x in layouts[0].absent if all(x in each.absent for each in layouts))
+    first = replace(layouts[0], absent=absent)
+    return first, [_aligned(file, layout, files[0], first) for file, layout in pairs]
 
 
 def _aligned(file: TableFile, layout: Roles, first_file: TableFile, first: Roles) -> list[int]:

@@ -49,6 +49,7 @@ def encode_terms(grid: Grid, schema: Schema, design: Design, order: list[int]) -
             )
         stored = values.T.astype(grid.cells.dtype, copy=False)
         matrix.append(without_zeros(stored, indices.T, schema.n_features))
+        grid.release(rows.stop)
     return matrix.finish(schema.n_features)
 
 

@@ -97,6 +97,10 @@ class ColumnDescription(_message.Message):
     MEAN_FIELD_NUMBER: _builtins.int
     LEVELS_FIELD_NUMBER: _builtins.int
     PLACE_FIELD_NUMBER: _builtins.int
+    FORM_FIELD_NUMBER: _builtins.int
+    WIDTH_FIELD_NUMBER: _builtins.int
+    WEIGHT_FIELD_NUMBER: _builtins.int
+    DISTINCT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     kind: _builtins.str
     """"numeric", "text" or "empty"."""
@@ -110,6 +114,16 @@ class ColumnDescription(_message.Message):
     """The file and line of the first of them, should other shards hold numbers
     in this column.
     """
+    form: _builtins.str
+    """"zero-one", "duration", "vector", or "digits" for text that holds numbers
+    alone. Otherwise empty.
+    """
+    width: _builtins.int
+    """The length of its vectors."""
+    weight: _builtins.float
+    """The total weight of the rows in the mean, if the rows have weights."""
+    distinct: _builtins.int
+    """The count of a numeric column's distinct values, if it is named like an id."""
     @_builtins.property
     def levels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The distinct values of a text column."""
@@ -124,14 +138,50 @@ class ColumnDescription(_message.Message):
         mean: _builtins.float = ...,
         levels: _abc.Iterable[_builtins.str] | None = ...,
         place: _builtins.str = ...,
+        form: _builtins.str = ...,
+        width: _builtins.int = ...,
+        weight: _builtins.float | None = ...,
+        distinct: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "weight", b"weight"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "distinct", b"distinct", "form", b"form", "kind", b"kind", "levels", b"levels", "mean", b"mean", "missing", b"missing", "name", b"name", "place", b"place", "present", b"present", "weight", b"weight", "width", b"width"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
+    _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__weight) -> _WhichOneofReturnType__weight | None: ...
+
+Global___ColumnDescription: _TypeAlias = ColumnDescription  # noqa: Y015
+
+@_typing.final
+class DecimalMark(_message.Message):
+    """How a file's numbers were read."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MARK_FIELD_NUMBER: _builtins.int
+    IS_CERTAIN_FIELD_NUMBER: _builtins.int
+    PLACE_FIELD_NUMBER: _builtins.int
+    mark: _builtins.str
+    """"." or ","."""
+    is_certain: _builtins.bool
+    """Whether a cell shows it. Otherwise one such as 1.234 was read on trust."""
+    place: _builtins.str
+    """The file and line of that cell."""
+    def __init__(
+        self,
+        *,
+        mark: _builtins.str = ...,
+        is_certain: _builtins.bool = ...,
+        place: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "levels", b"levels", "mean", b"mean", "missing", b"missing", "name", b"name", "place", b"place", "present", b"present"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["is_certain", b"is_certain", "mark", b"mark", "place", b"place"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___ColumnDescription: _TypeAlias = ColumnDescription  # noqa: Y015
+Global___DecimalMark: _TypeAlias = DecimalMark  # noqa: Y015
 
 @_typing.final
 class Piece(_message.Message):
@@ -232,6 +282,9 @@ class Description(_message.Message):
     PIECES_FIELD_NUMBER: _builtins.int
     ROUNDINGS_FIELD_NUMBER: _builtins.int
     IGNORED_OPTIONS_FIELD_NUMBER: _builtins.int
+    EDITION_FIELD_NUMBER: _builtins.int
+    DECIMAL_MARKS_FIELD_NUMBER: _builtins.int
+    ABSENT_FIELD_NUMBER: _builtins.int
     kind: _builtins.str
     """How features are known: "indexed", "table" or "custom"."""
     rows: _builtins.int
@@ -245,6 +298,10 @@ class Description(_message.Message):
     """
     max_index: _builtins.int
     label_name: _builtins.str
+    edition: _builtins.int
+    """Of the rules for reading tables. From 1 on, a worker believes declared
+    types, and knows a level or a class by any of its spellings.
+    """
     @_builtins.property
     def labels(self) -> _containers.RepeatedCompositeFieldContainer[Global___LabelCount]:
         """Empty unless the loss classifies."""
@@ -265,6 +322,12 @@ class Description(_message.Message):
     def ignored_options(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The read options that none of the shard's files has a use for."""
 
+    @_builtins.property
+    def decimal_marks(self) -> _containers.RepeatedCompositeFieldContainer[Global___DecimalMark]: ...
+    @_builtins.property
+    def absent(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The names in the read option "ignore" that none of the shard's files has."""
+
     def __init__(
         self,
         *,
@@ -280,10 +343,13 @@ class Description(_message.Message):
         pieces: _abc.Iterable[Global___Piece] | None = ...,
         roundings: _abc.Iterable[Global___Rounding] | None = ...,
         ignored_options: _abc.Iterable[_builtins.str] | None = ...,
+        edition: _builtins.int = ...,
+        decimal_marks: _abc.Iterable[Global___DecimalMark] | None = ...,
+        absent: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_label_name", b"_label_name", "_max_index", b"_max_index", "_min_index", b"_min_index", "label_name", b"label_name", "max_index", b"max_index", "min_index", b"min_index"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_label_name", b"_label_name", "_max_index", b"_max_index", "_min_index", b"_min_index", "columns", b"columns", "fingerprint", b"fingerprint", "ignored_options", b"ignored_options", "kind", b"kind", "label_name", b"label_name", "labels", b"labels", "max_index", b"max_index", "min_index", b"min_index", "pieces", b"pieces", "roundings", b"roundings", "rows", b"rows", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_label_name", b"_label_name", "_max_index", b"_max_index", "_min_index", b"_min_index", "absent", b"absent", "columns", b"columns", "decimal_marks", b"decimal_marks", "edition", b"edition", "fingerprint", b"fingerprint", "ignored_options", b"ignored_options", "kind", b"kind", "label_name", b"label_name", "labels", b"labels", "max_index", b"max_index", "min_index", b"min_index", "pieces", b"pieces", "roundings", b"roundings", "rows", b"rows", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__label_name: _TypeAlias = _typing.Literal["label_name"]  # noqa: Y015
     _WhichOneofArgType__label_name: _TypeAlias = _typing.Literal["_label_name", b"_label_name"]  # noqa: Y015
@@ -309,9 +375,15 @@ class ColumnCoding(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     LEVELS_FIELD_NUMBER: _builtins.int
     FILL_FIELD_NUMBER: _builtins.int
+    WIDTH_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     fill: _builtins.float
     """What an imputed cell of a numeric column gets."""
+    width: _builtins.int
+    """The length of its vectors, if it holds any."""
+    unit: _builtins.str
+    """"s" for durations."""
     @_builtins.property
     def levels(self) -> Global___Levels:
         """One indicator for each level. Absent for a numeric column."""
@@ -322,10 +394,12 @@ class ColumnCoding(_message.Message):
         name: _builtins.str = ...,
         levels: Global___Levels | None = ...,
         fill: _builtins.float = ...,
+        width: _builtins.int = ...,
+        unit: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["levels", b"levels"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fill", b"fill", "levels", b"levels", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fill", b"fill", "levels", b"levels", "name", b"name", "unit", b"unit", "width", b"width"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -485,6 +559,9 @@ class Schema(_message.Message):
     LABEL_NAME_FIELD_NUMBER: _builtins.int
     COLUMNS_FIELD_NUMBER: _builtins.int
     DESIGN_FIELD_NUMBER: _builtins.int
+    EDITION_FIELD_NUMBER: _builtins.int
+    DECIMAL_FIELD_NUMBER: _builtins.int
+    LABEL_TYPE_FIELD_NUMBER: _builtins.int
     kind: _builtins.str
     """As in Description."""
     target: _builtins.str
@@ -493,6 +570,12 @@ class Schema(_message.Message):
     index_base: _builtins.int
     """The index in a file of feature 0."""
     label_name: _builtins.str
+    edition: _builtins.int
+    """The lowest of the shards' editions."""
+    decimal: _builtins.str
+    """The decimal mark for a file that shows none of its own."""
+    label_type: _builtins.str
+    """"boolean" or "float" for an estimator whose classes were of that type."""
     @_builtins.property
     def classes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Label]:
         """Sorted. Of two classes, the last is +1."""
@@ -516,10 +599,13 @@ class Schema(_message.Message):
         label_name: _builtins.str | None = ...,
         columns: _abc.Iterable[Global___ColumnCoding] | None = ...,
         design: Global___Design | None = ...,
+        edition: _builtins.int = ...,
+        decimal: _builtins.str = ...,
+        label_type: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_label_name", b"_label_name", "design", b"design", "label_name", b"label_name"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_label_name", b"_label_name", "classes", b"classes", "columns", b"columns", "design", b"design", "index_base", b"index_base", "kind", b"kind", "label_name", b"label_name", "n_features", b"n_features", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_label_name", b"_label_name", "classes", b"classes", "columns", b"columns", "decimal", b"decimal", "design", b"design", "edition", b"edition", "index_base", b"index_base", "kind", b"kind", "label_name", b"label_name", "label_type", b"label_type", "n_features", b"n_features", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__label_name: _TypeAlias = _typing.Literal["label_name"]  # noqa: Y015
     _WhichOneofArgType__label_name: _TypeAlias = _typing.Literal["_label_name", b"_label_name"]  # noqa: Y015

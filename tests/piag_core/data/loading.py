@@ -10,6 +10,7 @@ from piag_core.data.prediction import read_for_prediction
 from piag_core.data.schema import Schema
 from piag_core.data.settle import settle
 from piag_core.data.sources import read_rows
+from piag_core.data.tables.oddities import column_warnings
 
 
 @dataclass
@@ -44,7 +45,8 @@ def pool(shards, target="binary", options=None):
         np.vstack([dense(dataset.features) for dataset in datasets]),
         np.concatenate([dataset.targets for dataset in datasets]),
         datasets,
-        [warning for description in descriptions.values() for warning in description.warnings],
+        [text for each in descriptions.values() for text in each.warnings]
+        + column_warnings(descriptions),
     )
 
 

@@ -53,7 +53,7 @@ def test_long_whole_numbers_stay_distinct_as_categories(save):
 
 
 def test_a_nested_column_is_refused_unless_ignored(save):
-    path = save(tags=[[1], [2]], x=[1, 2], y=[0, 1])
+    path = save(tags=[["a"], ["b"]], x=[1, 2], y=[0, 1])
     with pytest.raises(InputError, match=r"'tags' has the type list.*--ignore"):
         load(path)
     assert load(path, ignore=("tags",)).features.tolist() == [[1], [2]]
