@@ -59,10 +59,10 @@ def generate(folder, name, max_entries):
     return path
 
 
-def load(path, float32=False):
+def load(path, float32=False, target="real"):
     options = ReadOptions(float32=float32)
     rows = read_rows([path], options)
-    return rows.encode(settle({"all": rows.describe("real")}, "real", options))
+    return rows.encode(settle({"all": rows.describe(target)}, target, options))
 
 
 def seconds(function, path):

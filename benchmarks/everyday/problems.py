@@ -75,7 +75,7 @@ def poisson(data: Datasets) -> Race:
 def lasso(data: Datasets) -> Race:
     """The paper's l1 alone, on labels of ±1."""
     rcv1 = data.paper("rcv1")
-    return _race(rcv1.title, data.parsed(rcv1), Problem(1e-5, 0, False, "squared"), "glmnet")
+    return _race(rcv1.title, data.parsed(rcv1), Problem(1e-5, 0, False, "squared"), "piag")
 
 
 def ridge(data: Datasets) -> Race:

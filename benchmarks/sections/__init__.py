@@ -12,6 +12,7 @@ from benchmarks.sections import (
     scale,
     spark,
     stragglers,
+    tables,
 )
 
 SECTIONS = {
@@ -28,6 +29,7 @@ SECTIONS = {
     "kernel": parts.kernel,
     "cores": scale.two_cores,
     "parser": parts.parser,
+    "csv": tables.csv_with_text,
     "wire": parts.wire,
     "rows": scale.ten_times_the_rows,
     "sizes": scale.paper_sizes,

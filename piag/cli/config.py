@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from piag_core.data.encodings import text_of
 from piag_core.errors import InputError
 
 _SHARING_COMMANDS = ("fit", "master", "worker", "status", "serve", "submit")
@@ -46,7 +47,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     import tomllib
 
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return tomllib.loads(text_of(path.read_bytes()))
     except OSError as error:
         raise InputError(f"cannot read --config {path}: {error.strerror}") from error
     except (ValueError, RecursionError) as error:

@@ -2,13 +2,18 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from itertools import islice
 from typing import BinaryIO
 
 import msgspec
 
 from piag.cli.logs import printable
 from piag_core.data.spelling import NUMBER
+from piag_core.spool import Spool
+
+_BLOCK_CELLS = 2**17
 
 
 def write_csv(file: BinaryIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -25,6 +30,33 @@ def write_csv(file: BinaryIO, header: Sequence[str], rows: Iterable[Sequence[obj
 def write_json(file: BinaryIO, value: object) -> None:
     """One line. Numbers that are not finite become null."""
     file.write(msgspec.json.encode(value) + b"\n")
+    file.flush()
+
+
+def write_json_columns(
+    file: BinaryIO,
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    first: Callable[[], object],
+) -> None:
+    """The object that `first` gives once the rows have run out, and in it a list for each column.
+
+    The lists wait in one temporary file, so they may be longer than memory holds.
+    """
+    spans: list[list[tuple[int, int]]] = [[] for _ in header]
+    remaining, height = iter(rows), max(1, _BLOCK_CELLS // len(header))
+    with closing(Spool()) as spool:
+        while block := list(islice(remaining, height)):
+            for column, cells in zip(spans, zip(*block, strict=True), strict=True):
+                text = b"," * bool(column) + msgspec.json.encode(cells)[1:-1]
+                column.append((spool.size, len(text)))
+                spool.write(text)
+        file.write(msgspec.json.encode(first())[:-1])
+        for name, column in zip(header, spans, strict=True):
+            file.write(b"," + msgspec.json.encode(name) + b":[")
+            file.writelines(spool.read(*span) for span in column)
+            file.write(b"]")
+    file.write(b"}\n")
     file.flush()
 
 

@@ -2,9 +2,9 @@
 
 import logging
 import sys
+from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -12,32 +12,28 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
-from piag.cli.export import write_csv, write_json
+from piag.cli.export import write_csv, write_json, write_json_columns
 from piag.cli.job import writable_file
 from piag.cli.options import command_from
 from piag.cli.summary import print_figures
-from piag_core.arrays import Mask
 from piag_core.data.labels import spell
 from piag_core.data.options import ReadOptions
-from piag_core.data.prediction import PredictionRows, read_for_prediction
+from piag_core.data.prediction import PredictionRows, PredictionStream
+from piag_core.data.slices import row_slices
 from piag_core.data.sources import expand
 from piag_core.errors import InputError
 from piag_core.files import atomic_write
 from piag_core.model import Model, as_fitted, load_model
 from piag_core.model.fitted import WITH_PROBABILITIES
 from piag_core.model.links import log_probabilities
-from piag_core.model.quality import (
-    UNKNOWN,
-    class_positions,
-    classification_quality,
-    regression_quality,
-    unknown_label_warnings,
-)
+from piag_core.model.running_quality import RunningQuality
 
 logger = logging.getLogger(__name__)
 
 _ROWS_ON_A_TERMINAL = 10
-_BLOCK_ROWS = 65_536
+_BLOCK_CELLS = 2**20
+"""Read at a time, or as many as the model has coefficients, which each block goes through."""
+_LISTED_CELLS = 2**16
 
 
 @command_from(reading=ReadOptions)
@@ -69,35 +65,70 @@ def command(
     model, paths = load_model(model_file), expand(files)
     _check_request(model, probabilities, out, [model_file, *map(Path, paths)])
     given = [name for name, value in click.get_current_context().params.items() if value]
-    rows = read_for_prediction(paths, model.fit.schema, as_fitted(reading, model.fit, given))
-    for warning in rows.warnings:
-        logger.warning("%s", warning)
-    linear = model.decision_function(rows.features, offset=rows.offsets)
-    report = {"rows": len(linear), **_quality(model, rows, linear)}
-    columns = {"prediction": model.predict_from_scores(linear)}
-    if probabilities:
-        columns |= _by_class("probability", model, np.exp(log_probabilities(linear)))
-    if scores:
-        columns |= {"score": linear} if linear.ndim == 1 else _by_class("score", model, linear)
-    _emit(_Predictions(columns, rows.kept), report, out, as_json)
+    stream = PredictionStream.of(paths, model.fit.schema, as_fitted(reading, model.fit, given))
+    with RunningQuality(model) as quality:
+        _emit(_Predictions(model, stream, quality, probabilities, scores), out, as_json)
 
 
-@dataclass(frozen=True)
 class _Predictions:
-    columns: dict[str, NDArray[Any]]
-    kept: Mask | None
+    def __init__(
+        self,
+        model: Model,
+        stream: PredictionStream,
+        quality: RunningQuality,
+        probabilities: bool,
+        scores: bool,
+    ) -> None:
+        self._model, self._stream, self._quality = model, stream, quality
+        self._probabilities, self._scores = probabilities, scores
+        self._n_rows = 0
+        schema = model.fit.schema
+        one_row = np.zeros((1, schema.n_outputs) if schema.target == "classes" else 1)
+        self.header = list(self._columns(one_row))
 
     def rows(self) -> Iterator[tuple[object, ...]]:
         """One for each row of the data, so that the two line up. A dropped row's is empty."""
-        predicted, empty = self._predicted(), (None,) * len(self.columns)
-        if self.kept is None:
-            return predicted
-        return (next(predicted) if kept else empty for kept in self.kept)
+        schema, empty = self._model.fit.schema, (None,) * len(self.header)
+        owed = 0  # Held back, since data without any row to predict gets only an error.
+        for block in self._stream.blocks(max(_BLOCK_CELLS / schema.n_outputs, schema.n_features)):
+            if not block.features.shape[0]:
+                owed += 0 if block.kept is None else len(block.kept)
+                continue
+            predicted = self._predicted(block)
+            yield from repeat(empty, owed)
+            owed = 0
+            if block.kept is None:
+                yield from predicted
+            else:
+                yield from (next(predicted) if kept else empty for kept in block.kept.tolist())
+        if not self._n_rows:
+            raise self._stream.no_rows()
+        yield from repeat(empty, owed)
 
-    def _predicted(self) -> Iterator[tuple[object, ...]]:
-        for start in range(0, len(self.columns["prediction"]), _BLOCK_ROWS):
-            block = slice(start, start + _BLOCK_ROWS)
-            yield from zip(*(each[block].tolist() for each in self.columns.values()), strict=True)
+    def report(self) -> dict[str, float]:
+        """Once `rows` has run out. It logs the warnings too."""
+        for warning in (*self._stream.warnings, *self._quality.warnings()):
+            logger.warning("%s", warning)
+        return {"rows": self._n_rows, **self._quality.figures()}
+
+    def _predicted(self, block: PredictionRows) -> Iterator[tuple[object, ...]]:
+        linear = self._model.decision_function(block.features, offset=block.offsets)
+        self._n_rows += len(linear)
+        scored = linear if block.labelled is None else linear[block.labelled]
+        self._quality.add(scored, block.labels, block.weights)
+        return chain.from_iterable(
+            zip(*(each.tolist() for each in self._columns(linear[rows]).values()), strict=True)
+            for rows in row_slices(len(linear), len(self.header), cells=_LISTED_CELLS)
+        )
+
+    def _columns(self, linear: NDArray[np.float64]) -> dict[str, NDArray[Any]]:
+        model = self._model
+        columns = {"prediction": model.predict_from_scores(linear)}
+        if self._probabilities:
+            columns |= _by_class("probability", model, np.exp(log_probabilities(linear)))
+        if self._scores:
+            columns |= {"score": linear} if linear.ndim == 1 else _by_class("score", model, linear)
+        return columns
 
 
 def _check_request(model: Model, probabilities: bool, out: Path | None, inputs: list[Path]) -> None:
@@ -114,44 +145,28 @@ def _check_request(model: Model, probabilities: bool, out: Path | None, inputs: 
         logger.warning("the model's fit did not converge: %s", fit.outcome.message)
 
 
-def _quality(model: Model, rows: PredictionRows, scores: NDArray[np.float64]) -> dict[str, float]:
-    weights = np.ones(len(scores)) if rows.weights is None else rows.weights
-    if rows.labels is None or not weights.any():
-        return {}
-    if not (classes := model.fit.schema.classes):
-        return regression_quality(scores, rows.labels, weights, model.fit.spec.loss_function)
-    distinct, row_labels = np.unique(rows.labels, return_inverse=True)
-    for warning in unknown_label_warnings(distinct.tolist(), classes):
-        logger.warning("%s", warning)
-    positions = class_positions(distinct.tolist(), classes)[row_labels]
-    if (positions == UNKNOWN).all():
-        return {}
-    return classification_quality(scores, positions, weights, model.has_probabilities)
-
-
 def _by_class(name: str, model: Model, matrix: NDArray[np.float64]) -> dict[str, NDArray[Any]]:
     classes = map(spell, model.fit.schema.classes)
     return {f"{name}_{label}": column for label, column in zip(classes, matrix.T, strict=True)}
 
 
-def _emit(
-    predictions: _Predictions, report: dict[str, float], out: Path | None, as_json: bool
-) -> None:
+def _emit(predictions: _Predictions, out: Path | None, as_json: bool) -> None:
     """Standard output gets the JSON object, else the predictions, else the report."""
-    header, stdout = list(predictions.columns), sys.stdout.buffer
+    header, stdout, rows = predictions.header, sys.stdout.buffer, predictions.rows()
+    # Nothing is written until the first block has been read, which is all of most files.
+    rows = chain([next(rows)], rows)
     if out is not None and (target := writable_file(out, "--out")):
         with atomic_write(target) as file:
-            write_csv(file, header, predictions.rows())
-    if as_json:
-        if out is not None:
-            write_json(stdout, report | {"out": click.format_filename(out)})
-        else:
-            columns = zip(header, zip(*predictions.rows(), strict=True), strict=True)
-            write_json(stdout, report | dict(columns))
+            write_csv(file, header, rows)
+    elif out is None and as_json:
+        write_json_columns(stdout, header, rows, predictions.report)
         return
-    if out is None:
-        rows = predictions.rows()
+    elif out is None:
         write_csv(stdout, header, islice(rows, _ROWS_ON_A_TERMINAL if stdout.isatty() else None))
         if next(rows, None):
             click.echo("...and so on; use --out FILE for every row\n")
-    print_figures(report, err=out is None)
+    deque(rows, maxlen=0)  # The report is of every row.
+    if out is not None and as_json:
+        write_json(stdout, predictions.report() | {"out": click.format_filename(out)})
+    else:
+        print_figures(predictions.report(), err=out is None)

@@ -47,6 +47,12 @@ class Encoding:
         yield decoder.decode(b"", final=True).encode(target)
 
 
+def text_of(stored: bytes) -> str:
+    """A small file's content, in any encoding that data may have. It may raise `UnicodeError`."""
+    encoding = Encoding.of(stored, None)
+    return decode(b"".join(encoding.recode([stored[encoding.mark_bytes :]])))
+
+
 def _unmarked_utf16(start: bytes) -> str | None:
     """Mostly ASCII text in UTF-16 has a zero in every other byte."""
     even, odd = start[0::2].count(0), start[1::2].count(0)

@@ -72,7 +72,7 @@ def _in_arrows_terms(cells: Any) -> Any:
     if hasattr(cells, "to_dense"):
         return cells.to_dense()
     if str(cells.dtype).startswith(("interval", "period")):
-        return np.where(cells.isna(), None, np.array(list(map(str, cells)), object))
+        return [None if gap else str(cell) for cell, gap in zip(cells, cells.isna(), strict=True)]
     levels = getattr(cells, "categories", None)
     if levels is not None and str(levels.dtype).startswith(("interval", "period", "object")):
         codes = pa.array(cells.codes, mask=cells.codes < 0)

@@ -21,8 +21,8 @@ def means_the_same(old: Schema, new: Schema, imputes: bool) -> bool:
     """Whether the same cells give the same problem under both, but for rounding in the means."""
     if (old.classes, old.feature_names()) != (new.classes, new.feature_names()):
         return False
-    fills = ([column.fill for column in schema.columns] for schema in (old, new))
-    return not imputes or np.allclose(*fills, rtol=1e-12, atol=0)
+    then, now = ([column.fill for column in schema.columns] for schema in (old, new))
+    return not imputes or np.allclose(then, now, rtol=1e-12, atol=0)
 
 
 def moved_features(

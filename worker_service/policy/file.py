@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from piag_core.data.encodings import Encoding
+from piag_core.data.encodings import text_of
 from piag_core.data.spelling import quote
 from piag_core.errors import InputError
 from worker_service.policy.rules import STRICT, Policy
@@ -71,9 +71,8 @@ def _read_toml(source: str) -> dict[str, Any]:
         raise InputError(
             f"cannot read --policy {source!r}: {cause}; give 'strict' or a TOML file"
         ) from error
-    encoding = Encoding.of(stored, None)
     try:
-        return tomllib.loads(b"".join(encoding.recode([stored[encoding.mark_bytes :]])).decode())
+        return tomllib.loads(text_of(stored))
     except UnicodeError as error:
         raise InputError(f"--policy {source} is not valid text; save it as UTF-8") from error
     except (ValueError, RecursionError) as error:

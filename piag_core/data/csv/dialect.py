@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from piag_core.data.csv.header import find_header
@@ -45,6 +45,11 @@ class Dialect:
     last_is_blank: bool = False
     numbers: Numbers | None = None
 
+    @property
+    def has_commas(self) -> bool:
+        """Such a file has decimal points wherever it was written, and tells nothing of others."""
+        return self.delimiter == "," and self.n_columns > 1
+
 
 def sniff(name: str, head: str, options: ReadOptions) -> Dialect:
     """What the options leave open, or `InputError` if the first line can be read in two ways."""
@@ -56,30 +61,30 @@ def sniff(name: str, head: str, options: ReadOptions) -> Dialect:
     if not sample:
         return Dialect(delimiter)
     width, _ = _usual_width(sample)
-    start = find_header(name, sample, width, options.header, head.startswith('"') and '\n"' in head)
+    # R quotes its names unless told not to, and parts its cells by spaces or tabs.
+    like_r = delimiter.isspace() or (head.startswith('"') and '\n"' in head)
+    start = find_header(name, sample, width, options.header, like_r)
     rows = [record for record in sample if record.line >= start.first_line]
-    numbers = (
-        None if options.decimal else _numbers(rows, delimiter, lambda n: f"{name}, line {n + 1}")
-    )
-    decimal = options.decimal or (numbers.mark.mark if numbers else ".")
     blank = start.header is None and not any(row.cells[-1] for row in rows)
     notes = (f"{name}: the last column is empty, and was left out",) if blank else ()
     warnings = start.warnings + notes
-    return Dialect(
-        delimiter, decimal, width, start.header, start.first_line, warnings, blank, numbers
-    )
+    dialect = Dialect(delimiter, ".", width, start.header, start.first_line, warnings, blank)
+    if options.decimal:
+        return replace(dialect, decimal=options.decimal)
+    numbers = _numbers(rows, dialect, lambda line: f"{name}, line {line + 1}")
+    return replace(dialect, decimal=numbers.mark.mark, numbers=numbers) if numbers else dialect
 
 
-def later_numbers(text: bytes, delimiter: str, locate: Callable[[int, int], str]) -> Numbers | None:
+def later_numbers(
+    text: bytes, dialect: Dialect, locate: Callable[[int, int], str]
+) -> Numbers | None:
     """For a file whose first rows hold whole numbers alone. `locate` takes an offset and lines."""
-    marked = None if delimiter == "," else _MARKED.search(text)
-    if marked is None:
+    if (marked := _MARKED.search(text)) is None:
         return None
     start = text.rfind(b"\n", 0, marked.start()) + 1
-    rows = _sample(
-        decode(text[start : text.find(b"\n", start + _SAMPLE_BYTES) + 1 or None]), delimiter
-    )
-    return _numbers(rows, delimiter, lambda line: locate(start, line))
+    stop = text.find(b"\n", start + _SAMPLE_BYTES) + 1 or None
+    rows = _sample(decode(text[start:stop]), dialect.delimiter)
+    return _numbers(rows, dialect, lambda line: locate(start, line))
 
 
 def _sample(head: str, delimiter: str) -> list[Record]:
@@ -116,7 +121,7 @@ def _below_header(sample: Sequence[Record]) -> Sequence[Record]:
 
 
 def _numbers(
-    rows: Sequence[Record], delimiter: str, locate: Callable[[int], str]
+    rows: Sequence[Record], dialect: Dialect, locate: Callable[[int], str]
 ) -> Numbers | None:
     """A cell such as 0,5 or 1.234,5 settles the mark; one such as 1,234 does not."""
     votes: dict[str, list[int]] = {".": [], ",": []}
@@ -131,14 +136,16 @@ def _numbers(
             elif fitting and fitting[0] in cell:
                 votes[fitting[0]].append(line)
     mark = max(votes, key=lambda mark: len(votes[mark]))
-    if delimiter == "," and mark == ".":
-        return None  # Such files have points wherever they are written, and tell nothing of others.
+    if dialect.has_commas and mark == ".":
+        return None
     if votes[mark]:
         return Numbers(DecimalMark(mark, True, locate(votes[mark][0])))
     if not doubtful:
         return None
-    is_refused = delimiter == ";" or "," in doubtful
-    line, cell = min(doubtful.values()) if delimiter == ";" else doubtful.get(",") or doubtful["."]
+    is_refused = dialect.delimiter == ";" or "," in doubtful
+    line, cell = (
+        min(doubtful.values()) if dialect.delimiter == ";" else doubtful.get(",") or doubtful["."]
+    )
     place = locate(line)
     refusal = (
         f"{place}: {quote(cell)} may have decimals or thousands; give --decimal . or --decimal ,"

@@ -42,8 +42,7 @@ class CsvFile(TableFile):
         self.header, self.n_columns = dialect.header, dialect.n_columns
         self.decimal, self.warnings = dialect.decimal, dialect.warnings
         self.last_is_blank = dialect.last_is_blank
-        # Among commas, a point is the mark wherever the file was written.
-        self._is_mark_open = options.decimal is None and dialect.delimiter != ","
+        self._is_mark_open = options.decimal is None and not dialect.has_commas
         self._adopted = self._refusal = ""
         if dialect.numbers:
             self._take_mark(dialect.numbers)
@@ -103,7 +102,7 @@ class CsvFile(TableFile):
             return self._text.locate(block.offset + offset, lines)
 
         is_unseen = self._is_mark_open and self.decimal_mark is None
-        if is_unseen and (numbers := later_numbers(block.text, self._dialect.delimiter, locate)):
+        if is_unseen and (numbers := later_numbers(block.text, self._dialect, locate)):
             self._take_mark(numbers)
         if self._refusal and not self._adopted:
             raise InputError(self._refusal)

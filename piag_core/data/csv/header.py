@@ -22,11 +22,11 @@ class Start(NamedTuple):
 
 
 def find_header(
-    name: str, sample: Sequence[Record], width: int, stated: bool | None, quoted: bool = False
+    name: str, sample: Sequence[Record], width: int, stated: bool | None, like_r: bool = False
 ) -> Start:
-    """`stated` is --header or --no-header, if either was given. `quoted` lines open a quote."""
+    """`stated` is --header or --no-header, if given. Only a file `like_r` may have row names."""
     used = _used_width(sample, width)
-    if stated is not False and used == width and _has_row_names(sample, width, quoted):
+    if like_r and stated is not False and used == width and _has_row_names(sample, width):
         names = ["", *(" ".join(cell.split()) for cell in sample[0].cells)]
         note = f"{name}: each row has one cell more than the header, so the first is its name"
         return Start(names, sample[1].line, (f"{note}, and was left out",))
@@ -67,13 +67,13 @@ def find_header(
     return Start(None if names_nothing else header, first_line, tuple(warnings))
 
 
-def _has_row_names(sample: Sequence[Record], width: int, quoted: bool) -> bool:
+def _has_row_names(sample: Sequence[Record], width: int) -> bool:
     """R's `write.table` starts each row with a name of its own, which has no cell in the header."""
     names, rows = sample[0].cells, [record.cells for record in sample[1:]]
     if width < 3 or len(names) != width - 1 or not all(names) or any(map(_is_number, names)):
         return False
     firsts = [row[0] for row in rows]
-    are_names = quoted or firsts == [str(row + 1) for row in range(len(rows))]
+    are_names = all(x.isdecimal() for x in firsts) or not any(map(_is_number, firsts))
     has_values = any(map(_is_number, rows[0])) and not names[0].startswith("#")
     return len(rows) > 1 and are_names and has_values and len(set(firsts)) == len(firsts)
 

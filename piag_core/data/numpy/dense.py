@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from piag_core.data.encodings import decode
-from piag_core.data.files import Cells, TableBatch, TableFile, TextCells
+from piag_core.data.files import TableBatch, TableFile, TextCells
 from piag_core.data.numpy.stored import StoredArray
 from piag_core.data.slices import Part, row_slices
 from piag_core.data.tables.layout import numbered
@@ -66,7 +66,7 @@ def require_one_per_row(array: StoredArray, n_rows: int) -> None:
         )
 
 
-def cells_of(column: NDArray[Any], source: str) -> Cells:
+def cells_of(column: NDArray[Any], source: str) -> NDArray[Any] | TextCells:
     """A vector, or a matrix of one column, of numbers or of strings."""
     if column.dtype.kind not in _NUMERIC + "SU" or column.size != len(column):
         raise InputError(f"{source}: holds {column.dtype}, which is neither real numbers nor text")

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import NDArray
 
 from piag_core import limits
 from piag_core.arrays import Vector
-from piag_core.data.files import CSV_OPTIONS, Cells, IndexedBatch, IndexedFile, TextCells
+from piag_core.data.files import CSV_OPTIONS, IndexedBatch, IndexedFile, TextCells
 from piag_core.data.matrix import first_unfit
 from piag_core.data.memory import sparse_rows
 from piag_core.data.numpy.dense import cells_of, require_one_per_row
@@ -60,7 +61,7 @@ class SparseFile(IndexedFile):
         slices = list(row_slices(self._n_rows, per_row, part))
         label_blocks = self._labels.blocks(slices) if self._labels else iter(())
         for rows, block in zip(slices, self._blocks(slices), strict=True):
-            labels: Cells | None = None
+            labels: NDArray[Any] | TextCells | None = None
             if self._labels:
                 labels = cells_of(next(label_blocks), self._labels.name)
             elif self._label_column is not None:

@@ -74,6 +74,10 @@ class Grid:
         """For each row that was read, whether it is in the grid."""
         return self._kept.view()
 
+    @property
+    def label_words(self) -> tuple[str, ...]:
+        return tuple(self.extras["label"].codes) if "label" in self.extras else ()
+
     def mean(self, position: int) -> float:
         """Of the values that a numeric feature column holds."""
         count = len(self.places) - self.gaps[position]
@@ -113,6 +117,9 @@ class Grid:
     def sample(self) -> Vector:
         """A column of numbers, and the same one however a file orders its columns."""
         names = {name_key(c.name): at for at, c in enumerate(self.features) if not c.is_text}
+        for column in self.features:
+            if column.vectors and column.vectors.matrix:
+                return column.vectors.matrix.row_samples()
         if not names:
             return np.zeros(len(self.places))
         # An image's first and last pixels are the likeliest to be constant.
@@ -128,8 +135,7 @@ class Grid:
     def labels(self, hint: str = "") -> Labels:
         values = self.extra("label")
         assert values is not None
-        words = tuple(self.extras["label"].codes) if "label" in self.extras else ()
-        values, words = in_one_spelling(values, words)
+        values, words = in_one_spelling(values, self.label_words)
         weights, offsets = self.extra("weight"), self.extra("offset")
         return Labels(values, self.places.locate, words, weights, offsets, hint)
 

@@ -63,7 +63,6 @@ class TableRows:
         warnings = [*grid.warnings(), *self._column_warnings(), *self._file_warnings]
         if len(warnings) > _MAX_WARNINGS:
             warnings[_MAX_WARNINGS:] = [f"and {len(warnings) - _MAX_WARNINGS:,} more warnings"]
-        sample = vectors[0].row_samples() if vectors else grid.sample()
         stored = [file for file in self._files if file.path]
         return Description(
             kind="table",
@@ -73,7 +72,7 @@ class TableRows:
             label_name=self._layout.label_name or "",
             columns=self._describe_columns(),
             warnings=tuple(warnings),
-            pieces=describe_pieces(stored, self._part, grid.places, labels, sample),
+            pieces=describe_pieces(stored, self._part, grid.places, labels, grid.sample()),
             roundings=grid.rounding.roundings(lambda position: grid.features[position].name),
             ignored_options=ignored_by_all(self._files),
             edition=EDITION,

@@ -9,8 +9,14 @@ from click.testing import CliRunner
 from sklearn.datasets import load_svmlight_file
 
 import piag
+from piag.cli import export
+from piag.cli import predict as predict_command
 from piag.cli.group import piag as commands
+from piag_core.data import text
+from piag_core.data.csv import file as csv_file
 from piag_core.data.options import ReadOptions
+from piag_core.data.schema import ColumnCoding
+from piag_core.model import spilled_roc
 from tests.piag_core.model.fits import AGE_AND_COLOUR, OUTCOME, make_fit
 
 SIGN = make_fit([1.0, -1.0], classes=(-1.0, 1.0))
@@ -122,3 +128,65 @@ def test_a_model_saved_by_an_estimator_predicts_the_file_that_it_came_from(spamb
     report = json.loads(result.stdout)
     assert report["prediction"] == estimator.predict(X).tolist()
     assert report["accuracy"] == pytest.approx(estimator.score(X, y))
+
+
+@pytest.mark.parametrize(("missing", "middle"), [("impute", 2), ("drop", None), ("error", None)])
+def test_a_row_of_empty_cells_has_its_line(predict, missing, middle):
+    fit = make_fit([1.0, 1.0], columns=(ColumnCoding("a", fill=2.0), ColumnCoding("b")))
+    result = predict(fit, "a,b,y\n1,0,1\n,,\n\n3,2,5\n", "--missing", missing, "--json")
+    report = json.loads(result.stdout)
+    assert (report["prediction"], report["rmse"]) == ([1, middle, 5], 0)
+
+
+def test_empty_lines_in_a_single_column_get_a_warning(predict):
+    result = predict(
+        make_fit([1.0], columns=(ColumnCoding("a"),)),
+        'a\n1\n\n""\n3\n',
+        "--json",
+        "--format",
+        "csv",
+    )
+    assert json.loads(result.stdout)["prediction"] == [1, None, 3]
+    assert "one column and empty lines" in result.stderr
+
+
+def long_data(kind):
+    random = np.random.default_rng(0)
+    rows = zip(random.integers(-20, 20, 400), random.integers(0, 2, 400), strict=True)
+    if kind == "libsvm":
+        return SIGN, "".join(f"{2 * y - 1} 1:{x + 3 * y}\n" for x, y in rows)
+    lines = [f"{['red', 'teal'][y]},{x},{x % 3},{y + 10**9 * (kind == 'real')}\n" for x, y in rows]
+    classes = {"real": (), "binary": (0.0, 1.0)}[kind]
+    reading = ReadOptions(missing="drop", weight="w")
+    fit = make_fit([0.1, 1.0, 2.0], columns=AGE_AND_COLOUR, reading=reading, classes=classes)
+    return fit, "colour,age,w,y\n" + "red,,1,1\n" * 40 + "".join(lines) + "red,,1,1\n" * 40
+
+
+@pytest.mark.parametrize("kind", ["libsvm", "real", "binary"])
+def test_many_blocks_give_the_predictions_figures_and_warnings_of_one(predict, monkeypatch, kind):
+    whole = predict(*long_data(kind), "--scores", "--json")
+    for module, name, size in [
+        (text, "BLOCK_BYTES", 61),
+        (csv_file, "BATCH_BYTES", 150),
+        (predict_command, "_BLOCK_CELLS", 50),
+        (export, "_BLOCK_CELLS", 50),
+        (spilled_roc, "_STRIDE", 3),
+        (spilled_roc, "_STRIDES_A_RANGE", 2),
+    ]:
+        monkeypatch.setattr(module, name, size)
+    heights, score = [], piag.Model.decision_function
+    monkeypatch.setattr(
+        piag.Model,
+        "decision_function",
+        lambda model, rows, offset: (
+            heights.append(rows.shape[0]) or score(model, rows, offset=offset)
+        ),
+    )
+    blocks = predict(*long_data(kind), "--scores", "--json")
+    expected, found = json.loads(whole.stdout), json.loads(blocks.stdout)
+    assert ("r2" if kind == "real" else "auc") in expected
+    assert found == {
+        name: x if isinstance(x, list) else pytest.approx(x) for name, x in expected.items()
+    }
+    assert blocks.stderr == whole.stderr
+    assert max(heights) < 50
