@@ -2,10 +2,13 @@
 
 import secrets
 import threading
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from py4j.protocol import Py4JError
 from pyspark import AccumulatorParam, InheritableThread, SparkContext
 from pyspark.sql import DataFrame, SparkSession
 
@@ -26,6 +29,9 @@ _PARTING_SECONDS = 2.0
 """For the tasks to return by themselves. One that is cancelled costs its Python worker."""
 _CANCEL_TRIES = 15
 """A cancellation misses a job that is still being submitted."""
+_SWEEP_SECONDS = 1.0
+"""Each look at Spark's tasks is several calls to the JVM."""
+_MOST_TASKS = 2**31 - 1
 
 _one_fit = threading.Lock()
 """Two fits that each held some of the slots would wait for one another until their deadlines."""
@@ -107,6 +113,7 @@ class _Tasks:
         self._errors = self._context.accumulator(list[PiagError](), _Joined())
         self._failure: Exception | None = None
         self._thread: threading.Thread | None = None
+        self._next_sweep = time.monotonic() + _SWEEP_SECONDS
 
     def start(self, ticket: Ticket) -> None:
         serve: Any = partial(serve_partition, ticket, self._rule, self._errors)
@@ -120,6 +127,10 @@ class _Tasks:
             raise errors[0]
         if self._failure:
             raise self._failure
+        if time.monotonic() >= self._next_sweep:
+            self._next_sweep = time.monotonic() + _SWEEP_SECONDS
+            with suppress(Py4JError):  # Spark's record of a stage may come late, or go early.
+                self._kill_superseded()
 
     def end(self) -> None:
         thread = self._thread
@@ -131,6 +142,21 @@ class _Tasks:
             finally:  # Also at a second Ctrl-C.
                 if thread.is_alive():
                     self._context.cancelJobsWithTag(self._tag)
+
+    def _kill_superseded(self) -> None:
+        """When part of a shuffle is lost, Spark starts all tasks again, but lets the old ones run.
+
+        Those would hold their slots until the fit ends, which it cannot without the new ones.
+        """
+        scala = self._context._jsc.sc()
+        tracker, store = scala.statusTracker(), scala.statusStore()
+        for job in tracker.getJobIdsForTag(self._tag):
+            stage = max(tracker.getJobInfo(job).get().stageIds())
+            for attempt in range(store.lastStageAttempt(stage).attemptId()):
+                tasks = store.taskList(stage, attempt, _MOST_TASKS)
+                for task in map(tasks.apply, range(tasks.size())):
+                    if task.status() == "RUNNING":
+                        scala.killTaskAttempt(task.taskId(), True, "its stage has started again")
 
     def _run(self, job: DataFrame) -> None:
         try:

@@ -13,6 +13,16 @@ def running_tasks(spark):
     return sum(info.numRunningTasks() for info in infos)
 
 
+def tasks(spark):
+    """Those of the latest job's last stage, in all of its attempts."""
+    store = spark.sparkContext._jsc.sc().statusStore()
+    job = store.jobsList(None).head().jobId()
+    stage = max(spark.sparkContext.statusTracker().getJobInfo(job).stageIds)
+    attempts = range(store.lastStageAttempt(stage).attemptId() + 1)
+    lists = [store.taskList(stage, attempt, 100) for attempt in attempts]
+    return [each.apply(at) for each in lists for at in range(each.size())]
+
+
 def numbers(model):
     """A row for each output: the coefficients, and then the intercept."""
     if hasattr(type(model), "coefficientMatrix"):

@@ -16,7 +16,7 @@ from sklearn.datasets import load_svmlight_file
 
 import piag
 from piag.spark import LinearRegression, LogisticRegression, estimator
-from tests.engines.spark.cluster import running_tasks
+from tests.engines.spark.cluster import running_tasks, tasks
 from tests.services.waiting import eventually, free_port
 
 pytestmark = pytest.mark.engines
@@ -69,10 +69,18 @@ def assert_nothing_is_left(spark, configure):
     return check
 
 
-def kill_an_executor(spark):
-    """Its Python outlives it briefly, and could finish a small fit."""
+def kill_an_executor(spark, task=0):
+    """The one that runs a task. Its Python outlives it briefly, and could finish a small fit."""
+
+    def holders():
+        running = [each for each in tasks(spark) if each.status() == "RUNNING"]
+        return [each.executorId() for each in running if each.index() == task]
+
+    eventually(holders)
+    flag = f"--executor-id {holders()[0]} "
     children = psutil.Process(spark.sparkContext._gateway.proc.pid).children()
-    executor = next(each for each in children if "ExecutorBackend" in " ".join(each.cmdline()))
+    alive = (each for each in children if not has_ended(each))
+    executor = next(each for each in alive if flag in " ".join(each.cmdline()))
     pythons = executor.children(recursive=True)
     executor.kill()
     eventually(lambda: all(map(has_ended, pythons)))
@@ -186,16 +194,21 @@ def test_ctrl_c_leaves_nothing_behind(spam, in_mid_fit, assert_nothing_is_left, 
     assert_optimal(fit(spam))
 
 
-def test_a_killed_executor_is_replaced(spark, spam, in_mid_fit, assert_optimal):
-    """Its task comes back with the rows in another order."""
+@pytest.mark.parametrize(("task", "shuffled"), [(0, False), (1, True)])
+def test_a_killed_executor_is_replaced(spark, spam, in_mid_fit, assert_optimal, task, shuffled):
+    """Its task comes back with the rows in another order.
+
+    With its part of a shuffle gone too, Spark starts every task again, and the first of them first.
+    """
     anyhow = sql.expr("reflect('java.lang.Math', 'random')")
-    in_mid_fit(lambda: kill_an_executor(spark))
-    spark.sparkContext.setJobGroup("killed", "a fit that loses an executor")
-    assert_optimal(fit(spam.sortWithinPartitions(anyhow)))
-    tracker = spark.sparkContext.statusTracker()
-    job = max(tracker.getJobIdsForGroup("killed"))
-    eventually(lambda: tracker.getJobInfo(job).status == "SUCCEEDED")
-    assert tracker.getStageInfo(max(tracker.getJobInfo(job).stageIds)).numFailedTasks == 1
+    rows = spam.repartition(2, spam.id % 7) if shuffled else spam
+    in_mid_fit(lambda: kill_an_executor(spark, task))
+    assert_optimal(fit(rows.sortWithinPartitions(anyhow)))
+
+    def lost():
+        return [t.index() for t in tasks(spark) if "ExecutorLostFailure" in str(t.errorMessage())]
+
+    eventually(lambda: lost() == [task])
 
 
 def test_a_task_that_comes_back_with_other_rows_is_refused(spark, spam, in_mid_fit):
