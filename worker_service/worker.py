@@ -9,7 +9,8 @@ import grpc
 
 from piag_core.errors import InputError, PiagError
 from piag_core.wire import protocol
-from piag_core.wire.channels import dial, explain
+from piag_core.wire.channels import dial
+from piag_core.wire.diagnosis import explain, is_from_a_web_server
 from piag_core.wire.options import DialOptions
 from piag_core.wire.v1.worker_pb2 import Abilities, Exit, Hello, JobIdentity, JoinResponse
 from worker_service.holdings import Holdings, by_name
@@ -110,7 +111,7 @@ class Worker:
         self._outage.forgive()
 
     def _on_broken(self, error: grpc.RpcError, deadline: float) -> None:
-        if kind := _REFUSALS.get(error.code()):
+        if (kind := _REFUSALS.get(error.code())) and not is_from_a_web_server(error):
             raise kind(f"the master refused shard {self.name}: {error.details()}") from None
         if not (self.activity.finished or self._stopping.is_set()):
             self._outage.note(explain(error, self._master), deadline)

@@ -16,7 +16,8 @@ from piag_core import storage
 from piag_core.errors import InputError, PiagError
 from piag_core.model import Model
 from piag_core.model.scoring import Scores
-from piag_core.wire.channels import dial, explain, token_metadata
+from piag_core.wire.channels import dial, token_metadata
+from piag_core.wire.diagnosis import explain, is_from_a_web_server
 from piag_core.wire.options import DialOptions
 from piag_core.wire.protocol import MODEL_WINDOW_BYTES
 from piag_core.wire.records import encodable, read_record
@@ -168,7 +169,8 @@ class Client:
                 raise self._failure(error) from None
 
     def _failure(self, error: grpc.RpcError) -> PiagError:
-        code, address = error.code(), self.options.master
+        address = self.options.master
+        code = None if is_from_a_web_server(error) else error.code()
         if code in _REFUSED:
             return InputError(f"the master refused the call: {error.details()}")
         if code == grpc.StatusCode.INVALID_ARGUMENT:

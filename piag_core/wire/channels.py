@@ -1,6 +1,6 @@
 """Every gRPC channel and server setting, and the credentials of both ends."""
 
-import re
+import logging
 import ssl
 from pathlib import Path
 
@@ -9,14 +9,17 @@ import grpc
 from piag_core import limits
 from piag_core.errors import InputError
 from piag_core.wire.descriptors import room_for_connections
+from piag_core.wire.diagnosis import explain as explain
 from piag_core.wire.options import DialOptions, ListenOptions, read_secret
+from piag_core.wire.proxy import proxy_for
+from piag_core.wire.validity import lapse
 
 TOKEN_HEADER = "authorization"
 _MAX_MILLISECONDS = 2**31 - 1
 _LEAST_CONNECT_SECONDS = 5
 """However short --keepalive is, a TLS handshake on a busy machine gets this long."""
-_TIMED_OUT = re.compile("timeout|timed out|unreachable|no route", re.IGNORECASE)
-_TLS_FAILURE = re.compile("handshake|certificate|verification", re.IGNORECASE)
+
+log = logging.getLogger(__name__)
 
 
 def dial(options: DialOptions, *, window: int | None = None) -> grpc.Channel:
@@ -31,7 +34,7 @@ def dial(options: DialOptions, *, window: int | None = None) -> grpc.Channel:
         ("grpc.min_reconnect_backoff_ms", _time_to_connect(options.keepalive)),
         ("grpc.enable_retries", 0),
         ("grpc.service_config_disable_resolution", 1),
-        ("grpc.enable_http_proxy", int(not options.address.is_loopback)),
+        ("grpc.enable_http_proxy", int(proxy_for(options.address) is not None)),
     ]
     if window is not None:
         # The probe would widen the window, to megabytes if the link has deep buffers.
@@ -58,19 +61,6 @@ def bearer(token: str) -> str:
     return f"Bearer {token}"
 
 
-def explain(error: grpc.RpcError, options: DialOptions) -> str:
-    """Why a call failed, with the likely fix where gRPC's own words do not show it."""
-    _, unconnected, cause = (error.details() or error.code().name).rpartition("last error: ")
-    if not unconnected or _TIMED_OUT.search(cause):
-        return cause
-    if "connection refused" in cause.lower():
-        return "nothing is listening there"
-    if options.uses_tls and _TLS_FAILURE.search(cause):
-        return f"TLS failed; check that the master uses it, its name, and --tls-ca ({cause})"
-    wanted = "a client certificate (--tls-cert)" if options.uses_tls else "TLS (--tls-ca)"
-    return f"the connection failed; the master may require {wanted} ({cause})"
-
-
 def server_settings(options: ListenOptions, workers: int = 0) -> list[tuple[str, object]]:
     """However few descriptors there are, this many workers and one operator are let in."""
     return [
@@ -91,6 +81,12 @@ def server_credentials(options: ListenOptions) -> grpc.ServerCredentials | None:
     if identity is None:
         return None
     authority = _authority(options.tls_client_ca, "--tls-client-ca")
+    for flag, path in (
+        ("--tls-cert", options.tls_cert),
+        ("--tls-client-ca", options.tls_client_ca),
+    ):
+        if path and (lapsed := lapse(path)):
+            log.warning("a certificate in %s %s %s", flag, path, lapsed)
     return grpc.ssl_server_credentials([identity], authority, authority is not None)
 
 
