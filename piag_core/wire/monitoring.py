@@ -15,6 +15,8 @@ from piag_core.errors import PiagError
 from piag_core.wire.address import Address
 from piag_core.wire.options import MetricsOptions
 
+_EVERY_ADDRESS = "::"
+
 
 @contextmanager
 def serve_metrics(
@@ -24,7 +26,7 @@ def serve_metrics(
     registry = CollectorRegistry()
     registry.register(collector)
     ProcessCollector(namespace="piag", registry=registry)
-    address = Address(options.metrics_host, options.metrics_port)
+    address = Address(options.metrics_host.strip("[]"), options.metrics_port)
     try:
         server = _Server(address, registry, is_ready)
     except OSError as error:
@@ -46,10 +48,18 @@ class _Server(socketserver.ThreadingTCPServer):
     def __init__(
         self, address: Address, registry: CollectorRegistry, is_ready: Callable[[], bool]
     ) -> None:
+        if address.host == _EVERY_ADDRESS and not socket.has_dualstack_ipv6():
+            address = address._replace(host="0.0.0.0")
         self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
         self.registry = registry
         self.is_ready = is_ready
         super().__init__(address, _Handler)
+
+    def server_bind(self) -> None:
+        if self.server_address[0] == _EVERY_ADDRESS:
+            # Whether it takes IPv4 too is otherwise a setting of the machine.
+            self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
+        super().server_bind()
 
 
 class _Handler(BaseHTTPRequestHandler):

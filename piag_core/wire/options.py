@@ -136,7 +136,9 @@ class MetricsOptions:
     metrics_port: int = option(
         0, "Serve /metrics, /healthz and /readyz on this port; 0 for none.", metavar="PORT"
     )
-    metrics_host: str = option("127.0.0.1", "The address to serve them on.", metavar="HOST")
+    metrics_host: str = option(
+        "127.0.0.1", "The address to serve them on; :: for all, IPv4 and IPv6.", metavar="HOST"
+    )
 
     def __post_init__(self) -> None:
         if not 0 <= self.metrics_port <= MAX_PORT:
