@@ -24,6 +24,11 @@ data:
             type: A
             port: 9464
             refresh_interval: 5s
+          # On an IPv6 cluster the name has only these records.
+          - names: [workers]
+            type: AAAA
+            port: 9464
+            refresh_interval: 5s
   alerts.yml: |
     groups:
       - name: piag
@@ -885,6 +890,7 @@ data:
                   "type": "log"
                 }
               },
+              "decimals": 1,
               "unit": "sci"
             },
             "overrides": [

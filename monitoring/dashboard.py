@@ -19,6 +19,7 @@ from monitoring.panels import (
     graph,
     heat_map,
     markers,
+    scientific,
     shard_bars,
 )
 
@@ -104,9 +105,7 @@ def _glance() -> list[Any]:
         figure("Job", "The number that starts its id in `piag jobs`; 0 if there is none.", _JOB),
         state,
         figure("Objective", "Of the best audited point.", "piag_objective").decimals(8),
-        figure("Gap", "How far that may be from the optimum; at most 1.", _GAP)
-        .unit("sci")
-        .decimals(1),
+        scientific(figure("Gap", "How far that may be from the optimum; at most 1.", _GAP)),
         figure("Steps", "Iterates that the master has made in this job.", "piag_steps_total"),
         figure("Queued", "Jobs that wait for their turn.", _QUEUED),
         missing,
@@ -130,7 +129,7 @@ def _convergence() -> list[Any]:
     )
     return [
         objective,
-        gap.scale_distribution(LOG_SCALE).unit("sci").override_by_query("B", [DASHED]),
+        scientific(gap).scale_distribution(LOG_SCALE).override_by_query("B", [DASHED]),
         nonzeros.min(0).line_interpolation(LineInterpolation.STEP_AFTER),
     ]
 

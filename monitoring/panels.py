@@ -81,6 +81,11 @@ def markers(name: str, expression: str, title: str) -> dashboard.AnnotationQuery
     return query.expr(expression).step("2s").title_format(title)
 
 
+def scientific(panel: Any) -> Any:
+    """As in 3.1e-7. Unless it is given the decimals, Grafana prints all that a float has."""
+    return panel.unit("sci").decimals(1)
+
+
 def colour(name: str) -> DynamicConfigValue:
     return DynamicConfigValue("color", {"mode": "fixed", "fixedColor": name})
 

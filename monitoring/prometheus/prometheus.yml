@@ -16,3 +16,8 @@ scrape_configs:
         type: A
         port: 9464
         refresh_interval: 5s
+      # On an IPv6 cluster the name has only these records.
+      - names: [workers]
+        type: AAAA
+        port: 9464
+        refresh_interval: 5s

@@ -68,6 +68,21 @@ def test_every_state_of_a_job_has_a_colour():
     assert coloured == {*get_args(JobState), "unreachable"}
 
 
+def test_both_gap_panels_round_their_numbers():
+    shown = {each["title"]: each.get("fieldConfig", {}).get("defaults", {}) for each in panels()}
+    decimals = {
+        name: each.get("decimals") for name, each in shown.items() if each.get("unit") == "sci"
+    }
+    assert decimals == {"Gap": 1, "Gap against the tolerance": 1}
+
+
+def test_workers_are_found_by_either_family_of_address():
+    scraped = read_yaml("monitoring/prometheus/prometheus.yml")["scrape_configs"]
+    (workers,) = (each for each in scraped if each["job_name"] == "workers")
+    by_a, by_aaaa = workers["dns_sd_configs"]
+    assert (by_a["type"], by_aaaa) == ("A", by_a | {"type": "AAAA"})
+
+
 def test_panels_fit_the_grid_without_overlapping():
     cells = [
         (x, y)
