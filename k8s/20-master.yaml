@@ -19,6 +19,8 @@ metadata:
 spec:
   serviceName: master
   replicas: 1
+  # By default an update waits for the pod to be ready, which one with a wrong image never is.
+  podManagementPolicy: Parallel
   selector:
     matchLabels: {app.kubernetes.io/name: master}
   template:
@@ -37,7 +39,7 @@ spec:
       terminationGracePeriodSeconds: 60
       containers:
         - name: master
-          image: piag-master:local
+          image: docker.io/library/piag-master:local
           imagePullPolicy: IfNotPresent
           # `kubectl exec master-0 -- piag submit` gets the environment below. So the job file's
           # model is named here, where a submitted job does not replace it.

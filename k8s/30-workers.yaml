@@ -37,7 +37,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: worker
-          image: piag-worker:local
+          image: docker.io/library/piag-worker:local
           imagePullPolicy: IfNotPresent
           args:
             - --config=/job/job.toml
@@ -57,6 +57,8 @@ spec:
             - name: SHARDS
               valueFrom:
                 configMapKeyRef: {name: job, key: shards}
+            # A proxy that the pod is given for its data cannot reach the master.
+            - {name: no_grpc_proxy, value: master}
           ports:
             - {name: metrics, containerPort: 9464}
           # /healthz answers while rows load and while the master is away, so neither causes a

@@ -31,7 +31,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: prometheus
-          image: prom/prometheus:v3.5.0
+          image: docker.io/prom/prometheus:v3.5.0
           args:
             - --config.file=/etc/prometheus/prometheus.yml
             - --storage.tsdb.path=/prometheus

@@ -31,7 +31,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: grafana
-          image: grafana/grafana:12.1.1
+          image: docker.io/grafana/grafana:12.1.1
           ports:
             - {name: http, containerPort: 3000}
           readinessProbe:

@@ -1,12 +1,21 @@
 """The deployment's files, parsed."""
 
 import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import yaml
 
 ROOT = Path(__file__).parents[2]
 MAKE_CREDENTIALS = ROOT / "docker" / "make-credentials.sh"
+OLDEST_KUBERNETES = "1.28"
+TLS_ON = {"# components:": "components:"}
+"""The edit of kustomization.yaml."""
+_APPLIED = (".json", ".yaml", ".yml")
 
 
 def read_yaml(name):
@@ -15,8 +24,29 @@ def read_yaml(name):
 
 def read_manifests(folder):
     """What `kubectl apply -f folder` sends, in the order in which it does."""
-    files = sorted(path for path in (ROOT / folder).iterdir() if path.is_file())
+    files = sorted(path for path in (ROOT / folder).iterdir() if path.suffix in _APPLIED)
     return [item for path in files for item in yaml.load_all(path.read_text(), yaml.CSafeLoader)]
+
+
+def kubectl(*arguments):
+    """Its output. It is given no cluster, and must not even warn."""
+    command = [Path(sys.executable).with_name("kubectl"), *arguments]
+    alone = {"KUBECONFIG": os.devnull}
+    done = subprocess.run(command, cwd=ROOT, env=alone, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+def kustomize(edits):
+    """What `kubectl apply -k .` sends, after these replacements in kustomization.yaml."""
+    text = (ROOT / "kustomization.yaml").read_text()
+    for old, new in edits.items():
+        assert old in text
+        text = text.replace(old, new)
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(ROOT / "k8s", Path(folder, "k8s"))
+        Path(folder, "kustomization.yaml").write_text(text)
+        return list(yaml.load_all(kubectl("kustomize", folder), yaml.CSafeLoader))
 
 
 MANIFESTS = read_manifests("k8s")

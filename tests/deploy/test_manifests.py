@@ -7,6 +7,7 @@ from kubernetes_validate import validate
 
 from tests.deploy.sources import (
     MANIFESTS,
+    OLDEST_KUBERNETES,
     ROOT,
     SECURE_MANIFESTS,
     WORKLOADS,
@@ -15,7 +16,6 @@ from tests.deploy.sources import (
     pod_of,
 )
 
-OLDEST_KUBERNETES = "1.28"
 EVERYTHING = MANIFESTS + SECURE_MANIFESTS
 each_workload = pytest.mark.parametrize("name", WORKLOADS)
 
@@ -103,7 +103,17 @@ def test_variables_come_from_keys_that_exist(name):
             assert source["key"] in of_kind("ConfigMap")[source["name"]]["data"]
     used = re.findall(r"\$\((\w+)\)", " ".join(container["args"]))
     names = {variable["name"] for variable in container["env"]}
-    assert set(used) == {name for name in names if not name.startswith("PIAG_")}
+    assert set(used) == {name for name in names if not name.startswith(("PIAG_", "no_"))}
+
+
+@each_workload
+def test_an_image_names_its_registry_as_cri_o_demands(name):
+    assert container_of(name)["image"].startswith("docker.io/")
+
+
+@pytest.mark.parametrize("name", of_kind("StatefulSet"))
+def test_an_update_does_not_wait_for_a_broken_pod(name):
+    assert WORKLOADS[name]["spec"]["podManagementPolicy"] == "Parallel"
 
 
 def test_only_the_master_gets_the_operators_token_and_it_starts_without_one():
@@ -168,8 +178,7 @@ def test_the_network_policies_allow_exactly_the_paths_in_use():
     }
 
 
-def test_the_job_is_that_of_compose_with_a_worker_for_each_shard_all_started_at_once():
+def test_the_job_is_that_of_compose_with_a_worker_for_each_shard():
     job, workers = of_kind("ConfigMap")["job"]["data"], WORKLOADS["worker"]["spec"]
     assert job["job.toml"] == (ROOT / "docker/demo/job.toml").read_text()
     assert int(job["shards"]) == workers["replicas"]
-    assert workers["podManagementPolicy"] == "Parallel"

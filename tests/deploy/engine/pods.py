@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from tests.deploy.engine.containers import PROJECT, docker
-from tests.deploy.sources import WORKLOADS, container_of, of_kind, pod_of
+from tests.deploy.sources import WORKLOADS, of_kind
 
 _NETWORK = f"{PROJECT}-cluster"
 _ORDINAL = "metadata.labels['apps.kubernetes.io/pod-index']"
@@ -21,6 +21,8 @@ class Cluster(ExitStack):
         super().__init__()
         self._folder = folder
         self._maps = {name: m["data"] for name, m in of_kind("ConfigMap", among=manifests).items()}
+        workloads = of_kind("StatefulSet", "Deployment", among=manifests).items()
+        self._pods = {name: each["spec"]["template"]["spec"] for name, each in workloads}
         self._secrets = secrets
         self._mounted = []
         _remove_all()  # An interrupted run may have left its pods behind.
@@ -28,7 +30,7 @@ class Cluster(ExitStack):
         self.callback(_remove_all)
 
     def start(self, name, ordinal=0, more_arguments=()):
-        container, identity = container_of(name), pod_of(name)["securityContext"]
+        (container,), identity = self._pods[name]["containers"], self._pods[name]["securityContext"]
         environment = self._environment(container, ordinal)
         arguments = [
             re.sub(r"\$\((\w+)\)", lambda match: environment[match[1]], argument)
@@ -88,7 +90,7 @@ class Cluster(ExitStack):
         return environment
 
     def _mount(self, name, ordinal, mount):
-        volume = next((v for v in pod_of(name)["volumes"] if v["name"] == mount["name"]), {})
+        volume = next((v for v in self._pods[name]["volumes"] if v["name"] == mount["name"]), {})
         folder = self._folder / f"{name}-{ordinal}-{mount['name']}"
         if source := volume.get("configMap"):
             files = self._maps[source["name"]]
@@ -100,7 +102,7 @@ class Cluster(ExitStack):
                 files = {item["path"]: files[item["key"]] for item in source["items"]}
         else:
             # An emptyDir or a new claim. The host could not remove what a pod wrote to a folder.
-            user = pod_of(name)["securityContext"]["runAsUser"]
+            user = self._pods[name]["securityContext"]["runAsUser"]
             return f"--tmpfs={mount['mountPath']}:uid={user}"
         folder.mkdir()
         _project(files, folder)
@@ -134,6 +136,7 @@ def _services_of(name):
 
 
 def _image(named):
-    if named.startswith("prom/prometheus:"):
+    if named.startswith("docker.io/prom/prometheus:"):
         return os.environ.get("PROMETHEUS_IMAGE") or named
-    return {f"piag-{role}:local": f"{PROJECT}-{role}" for role in ("master", "worker")}[named]
+    roles = ("master", "worker")
+    return {f"docker.io/library/piag-{role}:local": f"{PROJECT}-{role}" for role in roles}[named]

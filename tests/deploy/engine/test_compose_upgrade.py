@@ -9,7 +9,7 @@ import piag
 from tests.deploy.engine.containers import QUICK, SECURE, Compose, address
 from tests.deploy.engine.jobs import OPTIMUM, RIDGE, demo_objective
 from tests.deploy.engine.watching import Prometheus, converged, eventually, status_when
-from tests.deploy.sources import MAKE_CREDENTIALS, ROOT, panels
+from tests.deploy.sources import MAKE_CREDENTIALS, ROOT, of_kind, panels, read_manifests
 from tests.released.releases import RELEASES
 
 pytestmark = pytest.mark.deploy
@@ -23,6 +23,18 @@ def checkout(tmp_path):
     archive = subprocess.check_output(["git", "archive", RELEASES[0]], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
+
+
+def test_a_statefulset_that_is_made_anew_finds_the_claims_of_the_releases(checkout):
+    released = of_kind("StatefulSet", among=read_manifests(checkout / "k8s"))
+    assert released.keys() == {"master", "worker"}
+
+    for name, before in released.items():
+        today = of_kind("StatefulSet")[name]
+        assert today["metadata"] == before["metadata"]
+        for field in ("selector", "serviceName", "volumeClaimTemplates"):
+            assert today["spec"].get(field) == before["spec"].get(field)
+        assert "persistentVolumeClaimRetentionPolicy" not in today["spec"] | before["spec"]
 
 
 def test_the_job_goes_on_secured_and_the_operators_token_can_be_added(checkout, tmp_path):

@@ -1,4 +1,5 @@
 import json
+import subprocess
 from http.client import HTTPConnection
 
 import pytest
@@ -7,7 +8,7 @@ import piag
 from piag.cli.status import fetch_status
 from piag_core.errors import PiagError
 from piag_core.wire.options import DialOptions
-from tests.deploy.engine.containers import address, docker
+from tests.deploy.engine.containers import address, docker, inspect
 from tests.deploy.engine.jobs import (
     EDITED_JOB,
     OPTIMUM,
@@ -17,7 +18,14 @@ from tests.deploy.engine.jobs import (
 )
 from tests.deploy.engine.pods import Cluster
 from tests.deploy.engine.watching import Prometheus, converged, eventually, status_when
-from tests.deploy.sources import MANIFESTS, SECURE_MANIFESTS, WORKLOADS, container_of
+from tests.deploy.sources import (
+    MANIFESTS,
+    SECURE_MANIFESTS,
+    TLS_ON,
+    WORKLOADS,
+    container_of,
+    kustomize,
+)
 
 pytestmark = pytest.mark.deploy
 
@@ -91,11 +99,11 @@ def test_the_pods_complete_the_job_though_the_workers_start_first_and_then_an_ed
         assert [job["state"] for job in jobs] == ["converged"] * 3
 
 
-def test_the_secure_manifests_put_the_same_pods_behind_tls_and_a_token(
+def test_the_kustomization_puts_the_same_pods_behind_tls_and_a_token(
     credentials, security, tmp_path
 ):
     secrets = {"credentials": {path.name: path.read_text() for path in credentials.iterdir()}}
-    with Cluster(tmp_path, MANIFESTS + SECURE_MANIFESTS, secrets) as cluster:
+    with Cluster(tmp_path, kustomize(TLS_ON), secrets) as cluster:
         master = cluster.start("master")
         workers = start_workers(cluster)
 
@@ -107,6 +115,15 @@ def test_the_secure_manifests_put_the_same_pods_behind_tls_and_a_token(
 
         assert submit_in_the_pod(master, tmp_path) in docker("exec", master, "piag", "jobs")
         assert_a_worker_cannot_submit(master, security, "give it with")
+
+
+@pytest.mark.parametrize("name", ["master", "worker"])
+def test_without_the_secret_a_secured_pod_exits_and_does_not_go_plain(tmp_path, name):
+    with Cluster(tmp_path, MANIFESTS + SECURE_MANIFESTS, secrets={}) as cluster:
+        pod = cluster.start(name)
+        eventually("its exit", lambda: not inspect(pod)["State"]["Running"])
+        assert inspect(pod)["State"]["ExitCode"] == 2
+        assert "cannot read the file named by" in docker("logs", pod, stderr=subprocess.STDOUT)
 
 
 def test_with_a_secret_that_has_no_operators_token_the_master_has_its_job_and_takes_no_other(
