@@ -9,11 +9,16 @@ x-confined: &confined
   # Enough to outlive crashes; a job that is refused ends, and does not loop.
   restart: on-failure:5
 
+x-service: &service
+  <<: *confined
+  depends_on:
+    mounts: {condition: service_completed_successfully}
+
 x-build: &build
   context: .
   dockerfile: docker/Dockerfile
   args:
-    BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim}
+    BASE_IMAGE: &base ${BASE_IMAGE:-docker.io/library/python:3.11-slim}
     WORKER_PACKAGES: ${WORKER_PACKAGES:-}
 
 x-job: &job
@@ -26,9 +31,11 @@ x-worker-environment: &worker-environment
   PIAG_CONFIG: job.toml
   PIAG_FOLLOW_CONFIG: "true"
   PIAG_MASTER: master:50051
+  # Compose hands Docker's proxy settings to every container. Data may need them; this does not.
+  no_grpc_proxy: master
 
 x-worker: &worker
-  <<: *confined
+  <<: *service
   build: {<<: *build, target: worker}
   # The latencies below are the demo's. A job of your own runs at full speed.
   command: ${JOB:+--delay=0}
@@ -39,8 +46,25 @@ x-worker: &worker
       aliases: [workers]
 
 services:
-  master:
+  # Runs first, and ends. The others are not the owner of what they mount, so it opens the demo's
+  # and the dashboard's files to them, in case of umask 077. It never changes the modes of a JOB.
+  # Its `z` mounts are what labels each folder for SELinux: a secret cannot ask for that, nor can
+  # a mount whose folder must exist.
+  mounts:
     <<: *confined
+    image: *base
+    user: root
+    cap_add: [DAC_OVERRIDE, FOWNER]
+    network_mode: none
+    entrypoint: [find, /checkout, -mindepth, "1", "!", -perm, -o=r, -exec, chmod, a+rX, "{}", +]
+    volumes:
+      - ./docker/demo:/checkout/demo:z
+      - ./monitoring/prometheus:/checkout/prometheus:z
+      - ./monitoring/grafana:/checkout/grafana:z
+      - {<<: *job, bind: {selinux: z, create_host_path: true}}
+
+  master:
+    <<: *service
     build: {<<: *build, target: master}
     # `docker compose exec master piag submit` gets the environment below. So the job file and its
     # model are named here, where a submitted job neither takes up the one nor replaces the other.
@@ -74,14 +98,15 @@ services:
     deploy: {replicas: 0}
 
   prometheus:
-    <<: *confined
-    image: ${PROMETHEUS_IMAGE:-prom/prometheus:v3.5.0}
+    <<: *service
+    image: ${PROMETHEUS_IMAGE:-docker.io/prom/prometheus:v3.5.0}
     volumes: ["./monitoring/prometheus:/etc/prometheus:ro", "metrics:/prometheus"]
     ports: ["127.0.0.1:${PROMETHEUS_PORT:-9090}:9090"]
 
   grafana:
-    <<: *confined
-    image: grafana/grafana:12.1.1
+    <<: *service
+    image: docker.io/grafana/grafana:12.1.1
+    environment: {NO_PROXY: prometheus}
     volumes:
       - ./monitoring/grafana/grafana.ini:/etc/grafana/grafana.ini:ro
       - ./monitoring/grafana/datasource.yml:/etc/grafana/provisioning/datasources/piag.yml:ro

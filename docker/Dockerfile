@@ -1,5 +1,5 @@
 # Two images, chosen with --target: master and worker. The context is the repository's root.
-ARG BASE_IMAGE=python:3.11-slim
+ARG BASE_IMAGE=docker.io/library/python:3.11-slim
 
 # pip and the build backend have an environment of their own, which no image receives.
 FROM ${BASE_IMAGE} AS libraries
@@ -25,10 +25,17 @@ RUN --mount=source=docker/wheels,target=/wheels \
     /opt/tools/bin/pip --python /opt/piag install --root /layer --requirement parser.txt
 
 FROM libraries AS readers
+RUN --mount=source=docker/wheels,target=/wheels \
+    /opt/tools/bin/pip --python /opt/piag install --root /layer --requirement readers.txt
+# Further packages must suit what the worker has. Any other pin could only hold them back.
 ARG WORKER_PACKAGES=""
 # hadolint ignore=SC2086
 RUN --mount=source=docker/wheels,target=/wheels \
-    /opt/tools/bin/pip --python /opt/piag install --root /layer --requirement readers.txt $WORKER_PACKAGES
+    [ -n "$WORKER_PACKAGES" ] || exit 0; \
+    for packages in /opt/piag/lib/*/site-packages /layer/opt/piag/lib/*/site-packages; do \
+        /opt/tools/bin/pip freeze --path "$packages" >>installed.txt || exit; \
+    done; \
+    PIP_CONSTRAINT=installed.txt /opt/tools/bin/pip --python /opt/piag install --root /layer $WORKER_PACKAGES
 
 FROM libraries AS package
 COPY LICENSE README.md ./
@@ -44,12 +51,13 @@ FROM ${BASE_IMAGE} AS runtime
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /tmp piag \
     && install --directory --owner piag --group piag /var/lib/piag
 COPY --from=libraries /opt/piag /opt/piag
-COPY docker/healthcheck.py /opt/piag/
+# A file keeps the checkout's mode, which under umask 077 shuts the image's user out.
+COPY --chmod=644 docker/healthcheck.py /opt/piag/
 # Kernels are compiled for the builder's CPU. On another kind they are compiled again, into /tmp.
 ENV PATH=/opt/piag/bin:$PATH \
     XDG_CACHE_HOME=/tmp/cache \
     PIAG_KEEP_SERVING=true \
-    PIAG_METRICS_HOST=0.0.0.0 \
+    PIAG_METRICS_HOST=:: \
     PIAG_METRICS_PORT=9464
 WORKDIR /job
 EXPOSE 9464
@@ -59,6 +67,7 @@ HEALTHCHECK --interval=10s --timeout=10s --start-period=60s \
 FROM runtime AS master
 COPY --from=parser /layer /
 COPY --from=package /layer /
+# For gRPC, this address includes IPv6.
 ENV PIAG_LISTEN=0.0.0.0:50051 \
     PIAG_OUT=/var/lib/piag/model.json \
     PIAG_STATE_DIR=/var/lib/piag/state

@@ -6,6 +6,9 @@ x-client: &client
   PIAG_TOKEN_FILE: /run/secrets/token
 
 services:
+  mounts:
+    volumes: ["${CREDENTIALS:-./credentials}:/credentials:ro,z"]
+
   master:
     environment:
       # With these, `docker compose exec master piag status` goes on working.

@@ -1,5 +1,6 @@
 import re
 import subprocess
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -36,9 +37,23 @@ def test_grafana_gets_the_same_image_and_files_as_on_kubernetes():
 
 def test_the_secure_file_covers_every_service_built_here_and_gives_only_the_master_its_key():
     secure = read_yaml("docker/compose.secure.yml")["services"]
+    del secure["mounts"]
     assert secure.keys() == {name for name, service in SERVICES.items() if "build" in service}
     assert [name for name, each in secure.items() if "tls.key" in each["secrets"]] == ["master"]
     assert [name for name, each in secure.items() if "operator" in str(each).lower()] == ["master"]
+
+
+def test_all_wait_for_the_one_service_that_is_root_which_has_no_network():
+    others = [service for name, service in SERVICES.items() if name != "mounts"]
+    assert SERVICES["mounts"]["network_mode"] == "none"
+    for service in others:
+        assert service["depends_on"] == {"mounts": {"condition": "service_completed_successfully"}}
+        assert not service.keys() & {"user", "cap_add"}
+
+
+def test_grafana_asks_no_proxy_for_prometheus():
+    (source,) = read_yaml("monitoring/grafana/datasource.yml")["datasources"]
+    assert SERVICES["grafana"]["environment"]["NO_PROXY"] == urlsplit(source["url"]).hostname
 
 
 def test_every_worker_follows_the_job_file():

@@ -30,6 +30,21 @@ def test_the_health_check_fails_when_no_service_answers(target):
     assert shell(target, "python /opt/piag/healthcheck.py 2>/dev/null || echo $?") == "1"
 
 
+def test_probes_and_grpc_answer_over_ipv6_and_ipv4():
+    probe = "import http.client as h, sys; c = h.HTTPConnection(sys.argv[1], 9464);"
+    probe += "c.request('GET', '/readyz'); print(c.getresponse().status)"
+    script = f"""
+        piag serve --shards 1 --insecure --state-dir /tmp/state &
+        for try in $(seq 300); do
+            python /opt/piag/healthcheck.py 2>/dev/null && break; sleep 0.2
+        done
+        for host in ::1 127.0.0.1; do python -c "{probe}" $host; done
+        piag jobs --json --master [::1]:50051
+    """
+    with_ipv6 = "--sysctl=net.ipv6.conf.all.disable_ipv6=0"
+    assert shell("master", script, with_ipv6).split() == ["200", "200", "[]"]
+
+
 def test_a_workers_threads_follow_its_cpu_limit():
     script = "python -c 'from piag_core.cpus import available_cpus; print(available_cpus())'"
     assert shell("worker", script, "--cpus=1") == "1"
