@@ -4,7 +4,8 @@ metadata:
   name: job
   namespace: piag
 data:
-  # Keep this equal to the workers' replicas in 30-workers.yaml. Pods read it when they start.
+  # The workers' replicas, which kustomization.yaml copies here. Without it, keep the two equal.
+  # Pods read this when they start.
   shards: "3"
   job.toml: |
     # Elastic-net logistic regression on the bundled Spambase data. A key is any option's name.

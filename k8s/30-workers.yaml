@@ -18,7 +18,7 @@ metadata:
   namespace: piag
 spec:
   serviceName: workers
-  # Keep this equal to `shards` in 10-job.yaml.
+  # kustomization.yaml overrides this. Without it, keep this equal to `shards` in 10-job.yaml.
   replicas: 3
   podManagementPolicy: Parallel
   selector:

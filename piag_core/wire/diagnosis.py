@@ -9,7 +9,7 @@ from piag_core.wire.options import DialOptions
 from piag_core.wire.proxy import exempting_variable, overlooked_variable, proxy_for
 from piag_core.wire.validity import lapse
 
-_TIMED_OUT = re.compile("timeout|timed out|unreachable|no route|endpoint closing", re.IGNORECASE)
+_TIMED_OUT = re.compile("timeout|timed out|unreachable|no route", re.IGNORECASE)
 _PROXY_STATUS = re.compile(r"HTTP proxy returned response code (\d+)")
 _HTTP_STATUS = re.compile(r"http2 header with status: (\d+)")
 _NOT_HTTP2 = re.compile(r"http1\.x server|ALPN|NO_APPLICATION_PROTOCOL")
@@ -41,6 +41,8 @@ def _reason(details: str, options: DialOptions) -> str:
         return f"a load balancer or web server answered in its place, with HTTP status {status[1]}"
     if not unconnected or _TIMED_OUT.search(cause):
         return cause
+    if "Endpoint closing" in cause:
+        return f"the connection was taken, but nothing answered in time ({cause})"
     if status := _PROXY_STATUS.search(cause):
         wish = "wants a user and password" if status[1] == "407" else "did not connect to it"
         return f"the proxy {wish} (HTTP status {status[1]})"

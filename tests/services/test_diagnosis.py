@@ -1,6 +1,7 @@
 """Workers and operators are told the real cause when they cannot reach the master."""
 
 import os
+import socket
 from datetime import UTC, datetime
 
 import pytest
@@ -8,6 +9,7 @@ import trustme
 
 from piag.cli.status import fetch_status
 from piag_core.errors import PiagError
+from piag_core.wire import channels
 from piag_core.wire.options import DialOptions
 from tests.services.intermediaries import load_balancer, tunnel, web_server
 from tests.services.quadratic import Quadratic
@@ -133,6 +135,18 @@ def test_a_proxy_is_blamed_in_place_of_tls_and_its_password_is_not_shown(
     assert f"the proxy {proxy} of https_proxy, which master.test in no_proxy would" in message
     assert "TLS" not in message
     assert "sesame" not in message
+
+
+def test_a_proxy_that_never_answers_is_not_taken_for_a_master_that_wants_tls(
+    complaint, services, monkeypatch
+):
+    silent = services.enter_context(socket.create_server(("127.0.0.1", 0)))
+    monkeypatch.setenv("https_proxy", f"http://127.0.0.1:{silent.getsockname()[1]}")
+    monkeypatch.setattr(channels, "_LEAST_CONNECT_SECONDS", 0)
+    message = complaint(REMOTE, keepalive=0.05)
+
+    assert "by the proxy" in message
+    assert "TLS" not in message
 
 
 def test_a_job_runs_through_a_proxy_under_tls(services, certificates, monkeypatch):
