@@ -126,6 +126,8 @@ def _description_lines(told: Description) -> Iterator[str]:
         f"{label}, with its classes: {', '.join(classes)}" if classes else f"{label}, with its mean"
     )
     yield from map(_column_line, told.columns)
+    for each in told.decimal_marks:
+        yield f"the decimal mark {each.mark!r}" + f", as at {each.place}" * bool(each.place)
     if told.max_index is not None:
         yield f"the range of feature indices, {told.min_index or 0} to {told.max_index}"
     if told.roundings:
@@ -136,8 +138,13 @@ def _description_lines(told: Description) -> Iterator[str]:
 
 def _column_line(column: ColumnDescription) -> str:
     line = f"the column {quote(column.name)}"
-    if column.kind == "numeric":
+    if column.width:
+        line += f", with the length of its lists, {column.width:,}"
+    elif column.kind == "numeric":
         line += f", with its mean {column.mean:.6g}"
+        line += f" and the count of its distinct values, {column.distinct:,}" * bool(
+            column.distinct
+        )
     elif column.levels:
         values = quote_some(column.levels, _MAX_VALUES)
         line += f", with each of its {len(column.levels):,} values: {values}"

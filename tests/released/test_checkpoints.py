@@ -83,3 +83,14 @@ def test_an_ended_job_gives_its_optimum_again(fit, release, options):
     again = assert_resumed(fit(TODAY, *options, "--state-dir", "state"), ended["steps"])
     assert_nothing_lost(choice(ended), choice(again))
     assert set(ended) <= set(again)
+
+
+@pytest.mark.parametrize(("steps", "code"), [(2, 3), (1000, 0)], ids=["unfinished", "ended"])
+def test_a_job_whose_cells_the_release_misread_starts_again(piag, release, samples, steps, code):
+    """Its imputed means left the weights out."""
+    job = ("fit", samples / "table.csv", "--weight", "weight", "--missing", "impute", "--json")
+    job = (*job, "--l2", L2, "--workers", 1)
+    piag(release, *job, "--state-dir", "state", "--max-steps", steps).result(code)
+    again, afresh = piag(TODAY, *job, "--state-dir", "state"), piag(TODAY, *job, "--out", "b.json")
+    assert again.result()["objective"] == pytest.approx(afresh.result()["objective"], rel=1e-9)
+    assert "coded these columns otherwise" in again.log

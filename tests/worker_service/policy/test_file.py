@@ -29,7 +29,7 @@ def test_strict_has_the_published_limits_and_a_file_starts_from_them(tmp_path):
     assert read(tmp_path, "min-rows = 50") == Policy(min_rows=50)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_every_rule_is_read_however_the_file_was_saved(tmp_path, encoding, newline):
     policy = read(tmp_path, TEXT.replace("\n", newline).encode(encoding))
@@ -53,7 +53,7 @@ def test_every_rule_is_read_however_the_file_was_saved(tmp_path, encoding, newli
         ("min-rows = 20\nmin_rows = 2", "given twice"),
         ("min-rows: 20", r"not valid TOML: .*line 1"),
         ("# nothing", "sets no rule"),
-        (TEXT.encode("cp1252"), "save it as UTF-8"),
+        (TEXT.encode("utf-16")[:-1], "save it as UTF-8"),
     ],
 )
 def test_a_slip_is_an_error(tmp_path, content, cause):
