@@ -50,6 +50,7 @@ def test_every_query_and_field_of_the_protocol_has_been_decided():
     questions = set(unknown(JoinResponse.DESCRIPTOR, ()))
     assert answers == {
         "ColumnDescription.place",
+        "DecimalMark.place",
         *(f"JoinRequest.{name}" for name in ("hello", "fragment", "receipt", "failure")),
     }
     assert questions == {f"JoinResponse.{x}" for x in ("exit", "fragment", "receipt", "standby")}
