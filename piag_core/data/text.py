@@ -16,6 +16,7 @@ from piag_core.data.streams import (
     read_some,
     read_start,
     shown,
+    stated_size,
     stored_size,
 )
 from piag_core.errors import InputError
@@ -23,6 +24,8 @@ from piag_core.errors import InputError
 BLOCK_BYTES = 2**20
 _HEAD_BLOCKS = 4
 _HEAD_LINES = 20
+_GLIMPSE_BYTES = 2**14
+"""A worker with a small part of a remote file should not download a block of another's."""
 
 
 class Block(NamedTuple):
@@ -35,8 +38,9 @@ class Block(NamedTuple):
 class TextFile:
     """Places are byte offsets. Lines are counted only for an error, by reading the file again."""
 
-    def __init__(self, path: str, encoding: str | None = None) -> None:
-        self._path = path
+    def __init__(self, path: str, encoding: str | None = None, *, reread: bool = False) -> None:
+        """`reread` is for a reader that goes through the text twice."""
+        self._path, self._reread = path, reread
         self.name = shown(path)
         start, self._compressed = read_start(path)
         self._stored_size = stored_size(path) if self._compressed else None
@@ -48,8 +52,17 @@ class TextFile:
         if self._encoding.usable_as_stored and not self._compressed:
             yield from self._read(part)
             return
+        # A zip member is cut where the plain file would be, as every release cuts it.
+        size = (
+            stated_size(self._path) if part != WHOLE and self._encoding.usable_as_stored else None
+        )
         for offset, text in self._read(WHOLE):
-            start, stop = (_next_line(text, cut) for cut in share(len(text), part))
+            cuts = (
+                share(len(text), part) if size is None else [x - offset for x in share(size, part)]
+            )
+            if cuts[1] < 0:
+                return
+            start, stop = (_next_line(text, min(max(cut, 0), len(text))) for cut in cuts)
             if start < stop:
                 yield Block(offset + start, text[start:stop])
 
@@ -61,6 +74,15 @@ class TextFile:
             if text.count(b"\n") >= _HEAD_LINES:
                 break
         return decode(text)
+
+    def first_lines(self, count: int) -> list[str]:
+        """Fewer if the file has fewer, or if they are very long. Little else is read."""
+        text = bytearray()
+        for block in self._read(WHOLE, _GLIMPSE_BYTES):
+            text += block.text
+            if len(text) >= _HEAD_BLOCKS * BLOCK_BYTES or text.count(b"\n") >= count:
+                break
+        return decode(bytes(text)).split("\n", count)[:-1]
 
     def between(self, start: int, stop: int) -> bytes:
         """The text from one offset to another."""
@@ -80,10 +102,11 @@ class TextFile:
                 break
         return f"{self.name}, line {line}"
 
-    def _read(self, part: Part) -> Iterator[Block]:
-        with open_content(self._path) as (file, _):
+    def _read(self, part: Part, size: int | None = None) -> Iterator[Block]:
+        with open_content(self._path, reread=self._reread) as (file, _):
             offset, stop = self._seek(file, part)
-            chunks = self._chunks(file, None if stop is None else stop - offset)
+            length = None if stop is None else stop - offset
+            chunks = self._chunks(file, length, size or BLOCK_BYTES)
             if not self._encoding.usable_as_stored:
                 chunks = self._encoding.recode(chunks)
             pending = bytearray()
@@ -128,11 +151,11 @@ class TextFile:
                 raise self._too_long(offset)
         return position
 
-    def _chunks(self, file: IO[bytes], length: int | None) -> Iterator[bytes]:
+    def _chunks(self, file: IO[bytes], length: int | None, size: int) -> Iterator[bytes]:
         """Chunks of a fixed size, so that every worker cuts its share from the same blocks."""
         done = 0
         while length is None or done < length:
-            wanted = BLOCK_BYTES if length is None else min(BLOCK_BYTES, length - done)
+            wanted = size if length is None else min(size, length - done)
             pieces: list[bytes] = []
             try:
                 while wanted and (piece := read_some(file, wanted)):
@@ -153,6 +176,15 @@ class TextFile:
             f"{self.locate(offset)}: the line is longer than the limit of "
             f"{limits.MAX_LINE_BYTES:,} bytes; check that this is a text file with a row a line"
         )
+
+
+def opening_text(start: bytes, encoding: str | None) -> str:
+    """What `read_start` gave, as text. It may end within a line, or within a character."""
+    found = Encoding.of(start, encoding)
+    try:
+        return start[found.mark_bytes :].decode(found.name or "latin-1", "replace")
+    except UnicodeError:  # Some codecs replace nothing. The reader will name the line.
+        return ""
 
 
 def _first_line(chunk: bytes) -> int:

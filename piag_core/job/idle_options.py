@@ -13,11 +13,14 @@ from piag_core.shard import Profile
 _READ_BY = {
     "label": "the sparse matrix has an array of labels",
     "missing": "only a table can have missing values",
-    "header": "only CSV text has a header to tell",
+    "missing_markers": "only a table can have missing values",
+    "header": "only CSV text and workbooks have a header to tell",
     "delimiter": "only CSV text has a delimiter",
-    "decimal": "only CSV text has a choice of decimal mark",
+    "decimal": "only CSV text and workbooks have a choice of decimal mark",
     "encoding": "the files are binary, or state their own encoding",
     "index_base": "a table's columns have no indices",
+    "sheet": "only a workbook has sheets",
+    "partition_columns": "no table lies in a folder such as region=north that names a new column",
 }
 
 

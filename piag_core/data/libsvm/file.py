@@ -24,9 +24,10 @@ class LibsvmFile(IndexedFile):
     def __init__(self, path: str, options: ReadOptions) -> None:
         self._text = TextFile(path, options.encoding)
         self.name = self._text.name
-        self.ignored_options = (*CSV_OPTIONS, "missing", *self._text.ignored_options)
+        for_tables = (*CSV_OPTIONS, "missing", "missing_markers")
+        self.ignored_options = (*for_tables, *self._text.ignored_options)
         options.refuse(
-            ("label", "weight", "offset", "ignore", "categorical", "formula"),
+            ("label", "weight", "offset", "ignore", "categorical", "numeric", "formula"),
             f"{self.name} is LIBSVM text, whose rows hold only a label and numbered features",
         )
 

@@ -18,10 +18,7 @@ def open_numpy(path: str, options: ReadOptions) -> DataFile:
         return DenseFile(shown(path), StoredArray(path), {})
     names = member_names(path)
     if not names:
-        raise InputError(
-            f"{shown(path)}: a zip archive or a spreadsheet, with no NumPy arrays in it; "
-            "unpack it, or save it as CSV"
-        )
+        raise InputError(f"{shown(path)}: the archive holds no NumPy arrays; leave out --format")
     label = next((name for name in (options.label, *_LABEL_NAMES) if name in names), None)
     if {"format", "shape", "data"} <= set(names):
         from piag_core.data.numpy.sparse import SparseFile

@@ -16,7 +16,7 @@ from piag_core.data.numpy.dense import cells_of, require_one_per_row
 from piag_core.data.numpy.stored import StoredArray, member_names
 from piag_core.data.options import ReadOptions
 from piag_core.data.slices import Part, row_slices
-from piag_core.data.streams import check_decompressed, open_content, shown, stored_size
+from piag_core.data.streams import check_decompressed, open_to_seek, shown, stored_size
 from piag_core.errors import InputError
 
 
@@ -27,7 +27,7 @@ class SparseFile(IndexedFile):
         self._path = path
         self.name = shown(path)
         options.refuse(
-            ("weight", "offset", "ignore", "categorical", "formula"),
+            ("weight", "offset", "ignore", "categorical", "numeric", "formula"),
             f"{self.name} is a sparse matrix",
         )
         self._arrays = {name: StoredArray(path, name) for name in member_names(path)}
@@ -48,7 +48,7 @@ class SparseFile(IndexedFile):
         by_position = label_array is None and (options.label or "").isdecimal()
         position = int(options.label or 0) if by_position else 0
         self._label_column = position - 1 if position in positions else None
-        self.ignored_options = (*CSV_OPTIONS, "missing", "encoding")
+        self.ignored_options = (*CSV_OPTIONS, "missing", "missing_markers", "encoding")
         if label_array not in (None, options.label):
             self.ignored_options += ("label",)
         self.width = self._n_columns - (self._label_column is not None)
@@ -70,7 +70,7 @@ class SparseFile(IndexedFile):
             if (entry := first_unfit(features.values, np.float64)) is not None:
                 place = self.locate(rows.start + features.row_of(entry))
                 raise InputError(f"{place}: a value is NaN or infinite; correct it")
-            if labels is not None and not isinstance(labels, TextCells):
+            if isinstance(labels, np.ndarray):
                 labels = labels.astype(np.float64)
             yield IndexedBatch(np.arange(rows.start, rows.stop), features, labels)
 
@@ -79,7 +79,7 @@ class SparseFile(IndexedFile):
             if self._arrays["format"].whole().item() in ("csr", b"csr"):
                 yield from self._csr_blocks(slices)
                 return
-            with open_content(self._path) as (file, _):
+            with open_to_seek(self._path) as (file, _):
                 whole = sparse_rows(scipy.sparse.load_npz(file))
             matrix = scipy.sparse.csr_array(
                 (whole.values, whole.indices, whole.indptr), whole.shape

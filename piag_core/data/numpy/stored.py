@@ -2,7 +2,6 @@
 
 import math
 import tokenize
-import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
@@ -10,7 +9,14 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from piag_core.data.streams import check_decompressed, open_content, shown, stored_size
+from piag_core.data.streams import (
+    archive_directory,
+    check_decompressed,
+    open_content,
+    open_member,
+    shown,
+    stored_size,
+)
 from piag_core.errors import InputError
 
 
@@ -39,7 +45,8 @@ class StoredArray:
     def blocks(self, slices: Iterable[slice]) -> Iterator[NDArray[Any]]:
         """The rows in each of some ascending slices, of a vector or a matrix."""
         width = math.prod(self.shape[1:])
-        with self._open() as (file, can_seek):
+        # A request for a piece of a column brings more of it, which the next block needs.
+        with self._open(reread=self._by_column) as (file, can_seek):
             if not self._by_column:
                 for rows in slices:
                     flat = self._read(file, rows.start * width, (rows.stop - rows.start) * width)
@@ -84,26 +91,16 @@ class StoredArray:
         return shape, by_column, dtype
 
     @contextmanager
-    def _open(self) -> Iterator[tuple[IO[bytes], bool]]:
+    def _open(self, *, reread: bool = False) -> Iterator[tuple[IO[bytes], bool]]:
         if self._member is None:
-            with open_content(self._path) as (file, compressed):
+            with open_content(self._path, reread=reread) as (file, compressed):
                 yield file, not compressed
         else:
-            with _open_archive(self._path) as archive, archive.open(f"{self._member}.npy") as file:
+            with open_member(self._path, f"{self._member}.npy") as file:
                 yield file, False
 
 
 def member_names(path: str) -> list[str]:
     """The names of the arrays in a .npz file."""
-    with _open_archive(path) as archive:
-        return [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-
-
-@contextmanager
-def _open_archive(path: str) -> Iterator[zipfile.ZipFile]:
-    with open_content(path) as (file, _):
-        try:
-            with zipfile.ZipFile(file) as archive:
-                yield archive
-        except (RuntimeError, UnicodeError) as error:  # A password, or an unknown compression.
-            raise InputError(f"{shown(path)}: the archive cannot be read ({error})") from error
+    names = archive_directory(path).namelist()
+    return [name.removesuffix(".npy") for name in names if name.endswith(".npy")]

@@ -7,6 +7,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from piag_core.data import slices
+from piag_core.data.options import ReadOptions
+from piag_core.data.parquet import ParquetFile
 from piag_core.errors import InputError
 from tests.piag_core.data.loading import load
 
@@ -57,6 +60,13 @@ def test_a_nested_column_is_refused_unless_ignored(save):
     with pytest.raises(InputError, match=r"'tags' has the type list.*--ignore"):
         load(path)
     assert load(path, ignore=("tags",)).features.tolist() == [[1], [2]]
+
+
+def test_the_elements_of_lists_count_towards_the_size_of_a_batch(save, monkeypatch):
+    monkeypatch.setattr(slices, "BLOCK_CELLS", 250)
+    file = ParquetFile(str(save(embedding=[[0.5] * 100] * 6, y=range(6))), ReadOptions())
+    assert max(len(places) for places, _ in file.record_batches((0, 1), [0, 1])) == 2
+    assert max(len(places) for places, _ in file.record_batches((0, 1), [1])) > 2
 
 
 def test_a_cut_off_file_is_refused(save, write):

@@ -8,11 +8,13 @@ import pytest
 
 from piag_core import limits
 from piag_core.data.encodings import decode
+from piag_core.data.streams import zstd
 from piag_core.data.text import TextFile
 from piag_core.errors import InputError
+from tests.piag_core.data.packing import zipped
 
 TEXT = "".join(f"line {number} {'é' * (number % 7) ** 2}\n" for number in range(80))
-PACKERS = [gzip.compress, bz2.compress, lzma.compress]
+PACKERS = [gzip.compress, bz2.compress, lzma.compress, zstd.compress]
 FORMS = {
     "plain": TEXT.encode(),
     "no last newline": TEXT.encode()[:-1],
@@ -24,6 +26,8 @@ FORMS = {
     "bare returns": TEXT.replace("\n", "\r").encode(),
     "packed utf-16": gzip.compress(TEXT.encode("utf-16")),
     "joined archives": gzip.compress(TEXT[:99].encode()) + gzip.compress(TEXT[99:].encode()),
+    "joined zstd frames": zstd.compress(TEXT[:99].encode()) + zstd.compress(TEXT[99:].encode()),
+    "pzstd": b"P*M\x18\4\0\0\0size" + zstd.compress(TEXT.encode()),
     **{pack.__module__: pack(TEXT.encode()) for pack in PACKERS},
 }
 
@@ -38,6 +42,13 @@ def test_each_line_is_in_exactly_one_part(write, small_blocks, form, parts):
     path = write(FORMS[form])
     lines = [line for part in range(parts) for line in read(path, (part, parts)).splitlines()]
     assert sorted(lines) == sorted(TEXT.splitlines())
+
+
+@pytest.mark.parametrize("form", ["plain", "no last newline", "marked", "gzip"])
+def test_a_zip_member_is_cut_where_its_file_is(write, small_blocks, form):
+    path, archive = write(FORMS[form]), write(zipped({"a": FORMS[form]}))
+    for part in range(7):
+        assert read(f"zip://a::{archive}", (part, 7)) == read(path, (part, 7))
 
 
 def test_the_parts_of_a_small_archive_are_even(write):

@@ -2,6 +2,7 @@ import pytest
 
 import piag
 from piag_core.job.idle_options import idle_options
+from tests.piag_core.data.packing import FORMS, table
 from tests.piag_core.job.fitting import sample, spec_of
 from tests.piag_core.job.from_files import fit_shards, rows, shard, write
 
@@ -57,6 +58,17 @@ def test_reading_options_that_no_file_uses_are_warned_of(tmp_path, suffixes, exp
     paths = [write(tmp_path / f"a{suffix}", rows(20, at)) for at, suffix in enumerate(suffixes)]
 
     assert flags(fit_shards(*map(shard, paths), reading=reading).warnings) == expected.split()
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("a.csv", ["--sheet", "--partition-columns"]), ("k=1/a.xlsx", [])]
+)
+def test_a_sheet_needs_a_workbook_and_partition_columns_need_folders(tmp_path, name, expected):
+    (tmp_path / "k=1").mkdir()
+    (tmp_path / name).write_bytes(FORMS[f"rows{name[name.index('.') :]}"](table(20)))
+    reading = {"sheet": "1", "partition_columns": True}
+
+    assert flags(fit_shards(shard(tmp_path / name), reading=reading).warnings) == expected
 
 
 def test_an_offset_cancels_in_the_multinomial_loss():

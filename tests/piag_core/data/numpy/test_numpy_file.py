@@ -81,7 +81,7 @@ def test_further_arrays_serve_as_label_and_weight(write):
 def zip_of_text():
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr("sheet.xml", "<rows/>")
+        archive.writestr("sheet.xml", "<rows><row/></rows>")
     return file.getvalue()
 
 
@@ -104,7 +104,7 @@ REFUSED = {
     "limit of 1,000,000 for a table": claiming((0, 10**12)),
     "one value for each of the 20 rows": saved(np.savez, X=X, y=Y[1:]),
     "cannot tell the features": saved(np.savez, a=X, b=X),
-    "spreadsheet": zip_of_text(),
+    "is XML, which piag does not read": zip_of_text(),
     "malformed": saved(np.savez, y=Y, **CSR | {"indices": CSR["indices"] + 1}),
     "row pointers": saved(np.savez, y=Y, **CSR | {"indptr": CSR["indptr"][::-1]}),
     "limit of 100,000,000": saved(np.savez, y=Y, **CSR | {"shape": [20, 10**12]}),

@@ -1,0 +1,1 @@
+"""Delta Lake tables: Parquet files, of which a log says which count."""
