@@ -7,7 +7,9 @@ from typing import Any, TypeAlias
 from numpy.typing import NDArray
 
 from piag_core.data.files import DataFile, TableFile
+from piag_core.data.formats import detect
 from piag_core.data.options import ReadOptions
+from piag_core.data.partitions import PartitionedTable
 from piag_core.data.schema import Schema
 from piag_core.data.spelling import name_key, quote
 from piag_core.data.tables.layout import has_names, layout_for_fit, layout_for_prediction, numbered
@@ -20,6 +22,7 @@ Opener: TypeAlias = Callable[[ReadOptions], Sequence[DataFile]]
 def words_of(reading: ReadOptions, scored: Schema | None) -> list[str]:
     """The names of columns that the job has brought itself, and so may hear again."""
     words = [reading.label, reading.weight, reading.offset, *reading.ignore, *reading.categorical]
+    words += reading.numeric
     if reading.formula:
         words += reading.formula.columns
     if scored is not None:
@@ -33,8 +36,15 @@ def clear_columns(
     """The names of the columns that the job reads, unless the policy refuses one."""
     if scored is not None and reading.header is None and has_names(scored):
         reading = replace(reading, header=True)  # As the reader will.
+    refuse(_sheet_breaches(open_files, reading))
     files = open_files(reading)
-    refuse(_layout_breaches(files, open_files, reading, policy))
+    refuse(_format_breaches(files, reading))
+    refuse(_partition_breaches(files, policy))
+    if reading.partition_columns:  # They would pass for a header.
+        bare = replace(reading, partition_columns=False)
+        refuse(_layout_breaches(open_files(bare), open_files, bare, policy))
+    else:
+        refuse(_layout_breaches(files, open_files, reading, policy))
     read = [column for file in files for column in _columns_read(file, reading, scored)]
     words = set(map(name_key, words_of(reading, scored)))
     refuse(
@@ -76,6 +86,41 @@ def _not_allowed(name: str, position: int, is_named_by_job: bool, reading: ReadO
         return Breach("allowed-columns", f"the column {quote(name)} is not allowed")
     fix = "name the formula's terms" if reading.formula else f"add --ignore {position + 1}"
     return Breach("allowed-columns", f"column {position + 1} is not allowed, so {fix}")
+
+
+def _sheet_breaches(open_files: Opener, reading: ReadOptions) -> Iterator[Breach]:
+    """Another sheet has other rows, even under allowed names. That it exists is not told either."""
+    if reading.sheet is None:
+        return
+    own = [file.name for file in open_files(replace(reading, sheet=None))]
+    try:
+        is_same = own == [file.name for file in open_files(reading)]  # A name has the sheet's.
+    except InputError:
+        is_same = False
+    if not is_same:
+        yield Breach("allowed-columns", "--sheet names another sheet than the site reads by itself")
+
+
+def _format_breaches(files: Sequence[DataFile], reading: ReadOptions) -> Iterator[Breach]:
+    """Cut up as CSV, JSON Lines or XML could have any of its values under an allowed name."""
+    if reading.format == "auto":
+        return
+    try:
+        found = {detect(file.path) for file in files}
+    except InputError:
+        found = {"unknown"}
+    # Only between these two can the site's guess be wrong. The columns are checked further on.
+    if found - {reading.format} and not found | {reading.format} <= {"csv", "libsvm"}:
+        yield Breach("allowed-columns", "--format names another format than the site's files have")
+
+
+def _partition_breaches(files: Sequence[DataFile], policy: Policy) -> Iterator[Breach]:
+    """Paths stay at the site, unless it has listed the columns that may be read."""
+    if policy.allowed_columns is None and any(isinstance(f, PartitionedTable) for f in files):
+        yield Breach(
+            "allowed-columns",
+            "--partition-columns reads the names of folders, and the policy does not list them",
+        )
 
 
 def _layout_breaches(
