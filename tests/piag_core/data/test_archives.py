@@ -45,7 +45,7 @@ def test_an_error_names_the_member_and_its_line(write):
 
 def test_a_member_that_is_there_twice_is_refused_as_a_copy(write):
     content = FORMS["rows.csv"](FRAME)
-    with pytest.raises(InputError, match=r"a\.csv.* and .*b\.csv.* hold the same rows"):
+    with pytest.raises(InputError, match=r"(?=.*a\.csv::)(?=.*b\.csv::).* hold the same rows"):
         fit_shards(shard(write(zipped({"a.csv": content, "b.csv": content}))))
 
 
