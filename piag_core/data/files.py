@@ -1,8 +1,9 @@
 """What a file format implements: an `IndexedFile` or a `TableFile`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -84,6 +85,10 @@ class DataFile(ABC):
     """As it was given. `open_file` sets it."""
     ignored_options: tuple[str, ...] = ()
     """The fields of `ReadOptions` that it accepts and has no use for."""
+    partition: Mapping[str, Any] = MappingProxyType({})
+    """The values that every row takes from where the file lies."""
+    units: tuple[str, ...] = ()
+    """Those in which it stores durations."""
 
     @abstractmethod
     def locate(self, place: int) -> str:
@@ -115,6 +120,7 @@ class TableFile(DataFile):
     """The cell that has settled `decimal`, or else one whose value depends on it."""
     index_columns: frozenset[int] = frozenset()
     """They identify the rows, and are read only if an option or a model names them."""
+    vector_columns: frozenset[int] = frozenset()
     keeps_blank_rows: bool = False
     """Set by a caller that owes each row an answer."""
     warnings: tuple[str, ...] = ()

@@ -59,6 +59,7 @@ class PartitionedTable:
             header=[*partition, *own[: table.n_columns]],
             n_columns=len(partition) + table.n_columns,
             index_columns=frozenset(len(partition) + at for at in table.index_columns),
+            vector_columns=frozenset(len(partition) + at for at in table.vector_columns),
         )
 
     def __getattr__(self, name: str) -> Any:

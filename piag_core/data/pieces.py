@@ -23,14 +23,18 @@ def describe_pieces(
     rows_of, pieces = places.rows_by_file(), []
     for file in files:
         rows = rows_of.get(file, slice(0, 0))
+        n_rows = rows.stop - rows.start
+        total = sum(int(bits[rows].sum(dtype=np.uint64)) for bits in addends)
+        # Files that store their durations in different units come from different programs.
+        total += n_rows * _hash(file.units) if file.units else 0
         pieces.append(
             Piece(
                 file.name,
-                content_id(file.path),
+                _content(file),
                 storage_id(file.path),
                 *part,
-                rows=rows.stop - rows.start,
-                checksum=sum(int(bits[rows].sum(dtype=np.uint64)) for bits in addends) % 2**64,
+                rows=n_rows,
+                checksum=total % 2**64,
             )
         )
     return tuple(pieces)
@@ -42,9 +46,19 @@ def ignored_by_all(files: Sequence[DataFile]) -> tuple[str, ...]:
     return tuple(name for name in first if all(name in other for other in others))
 
 
+def _content(file: DataFile) -> str:
+    """Equal files in two partitions hold different rows."""
+    content = content_id(file.path)
+    return f"{_hash((content, dict(file.partition))):016x}" if file.partition else content
+
+
+def _hash(value: object) -> int:
+    return xxhash.xxh3_64_intdigest(ascii(value).encode())
+
+
 def _label_bits(labels: Labels) -> NDArray[np.uint64]:
     if not labels.words:
         return labels.values.view(np.uint64)
     # A word's code depends on the order of the rows.
-    hashes = [xxhash.xxh3_64_intdigest(ascii(word).encode()) for word in labels.words]
+    hashes = list(map(_hash, labels.words))
     return np.array(hashes, np.uint64)[labels.values.astype(np.intp)]

@@ -23,6 +23,7 @@ class LoadedRows:
         self.labels = rows.labels if isinstance(rows, Labelled) else None
         self.reading_warnings = rows.reading_warnings if isinstance(rows, Labelled) else ()
         self._locate = self.labels.locate if self.labels else lambda row: rows.locate(row)
+        self._first: Description | None = None
         self._descriptions: dict[TargetKind, Description] = {}
         self._coded: tuple[Schema, ArrangedRows] | None = None
 
@@ -33,22 +34,23 @@ class LoadedRows:
 
     @property
     def description(self) -> Description:
-        """The first that was given. The others differ from it only in their labels."""
-        return next(iter(self._descriptions.values()))
+        """The first that was given. The others differ from it only in what concerns the loss."""
+        assert self._first is not None
+        return self._first
 
     def describe(self, target: TargetKind) -> Description | None:
         """None if the rows must be read again."""
         if target not in self._descriptions:
-            if self._descriptions and self.labels:
-                counts = self.labels.count(target)
-                self._descriptions[target] = replace(self.description, labels=counts)
+            if self._first and self.labels:
+                told = replace(self._first, labels=self.labels.count(target))
             elif self._rows is not None:
-                self._descriptions[target] = self._rows.describe(target)
-        description = self._descriptions.get(target)
-        if description is None or self.labels is None:
-            return description
-        warnings = (*description.warnings, *self.labels.offset_warnings(target))
-        return replace(description, warnings=warnings)
+                told = self._rows.describe(target)
+            else:
+                return None
+            self._first = self._first or told
+            notes = self.labels.offset_warnings(target) if self.labels else ()
+            self._descriptions[target] = replace(told, warnings=(*told.warnings, *notes))
+        return self._descriptions[target]
 
     def coded(self, schema: Schema) -> ArrangedRows | None:
         """The described rows under this schema. None if they must be read again."""

@@ -11,7 +11,8 @@ from piag_core.data.formats import detect
 from piag_core.data.options import ReadOptions
 from piag_core.data.partitions import PartitionedTable
 from piag_core.data.schema import Schema
-from piag_core.data.spelling import name_key, quote
+from piag_core.data.spelling import MISSING, name_key, quote
+from piag_core.data.tables.cells import Markers
 from piag_core.data.tables.layout import has_names, layout_for_fit, layout_for_prediction, numbered
 from piag_core.errors import InputError
 from worker_service.policy.rules import Breach, Policy, refuse
@@ -36,6 +37,7 @@ def clear_columns(
     """The names of the columns that the job reads, unless the policy refuses one."""
     if scored is not None and reading.header is None and has_names(scored):
         reading = replace(reading, header=True)  # As the reader will.
+    refuse(_marker_breaches(reading))
     refuse(_sheet_breaches(open_files, reading))
     files = open_files(reading)
     refuse(_format_breaches(files, reading))
@@ -86,6 +88,12 @@ def _not_allowed(name: str, position: int, is_named_by_job: bool, reading: ReadO
         return Breach("allowed-columns", f"the column {quote(name)} is not allowed")
     fix = "name the formula's terms" if reading.formula else f"add --ignore {position + 1}"
     return Breach("allowed-columns", f"column {position + 1} is not allowed, so {fix}")
+
+
+def _marker_breaches(reading: ReadOptions) -> Iterator[Breach]:
+    """Beside the same job without it, a marker such as 61.3 would show the rows that hold it."""
+    if not Markers.of(reading.missing_markers).words <= MISSING:
+        yield Breach("fail-closed", "--missing-markers may list only the usual markers")
 
 
 def _sheet_breaches(open_files: Opener, reading: ReadOptions) -> Iterator[Breach]:

@@ -6,10 +6,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
+import pyarrow as pa
+
 from piag_core.arrays import Indices
 from piag_core.data.files import TableBatch, TableFile
 from piag_core.data.slices import Part
 from piag_core.data.tables.arrow import typed_cells
+from piag_core.data.tables.arrow_vectors import is_vector
 
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
@@ -24,6 +27,8 @@ class ArrowTable(TableFile):
         self.n_columns = len(schema.names)
         index, categories = _pandas_notes(schema)
         self.index_columns = frozenset(at for at, x in enumerate(schema.names) if x in index)
+        self.vector_columns = frozenset(at for at, x in enumerate(schema.types) if is_vector(x))
+        self.units = tuple(sorted(x.unit for x in schema.types if pa.types.is_duration(x)))
         self._categories = {at for at, x in enumerate(schema.names) if x in categories}
 
     @abstractmethod

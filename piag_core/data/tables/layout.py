@@ -55,7 +55,8 @@ def layout_for_fit(file: TableFile, options: ReadOptions) -> Roles:
         return with_formula(given, columns, options.formula, options)
     index = file.index_columns - categorical - numeric
     features = [at for at, x in enumerate(columns.names) if x and at not in (*taken, *index)]
-    if label is None and (candidates := [at for at in features if at not in file.index_columns]):
+    never_labels = file.index_columns | file.vector_columns
+    if label is None and (candidates := [at for at in features if at not in never_labels]):
         label = candidates[-1]
         features.remove(label)
     if label is None:

@@ -2,6 +2,7 @@ import gzip
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import piag
@@ -134,3 +135,30 @@ def test_an_estimator_fits_tiled_rows():
     table = np.tile(rows(30), (2, 1))
 
     assert piag.ElasticNet(n_workers=2).fit(table[:, :-1], table[:, -1]).status_ == "converged"
+
+
+def test_equal_files_in_two_partitions_hold_different_rows(tmp_path):
+    for region in ("north", "south"):
+        (tmp_path / f"region={region}").mkdir()
+        write(tmp_path / f"region={region}" / "rows.parquet", rows(60))
+
+    fit = fit_shards(shard(tmp_path), reading={"partition_columns": True})
+
+    assert (fit.rows, fit.warnings) == (120, ())
+
+
+def test_files_with_durations_in_different_units_are_no_copies(tmp_path):
+    table = pd.DataFrame({"wait": pd.to_timedelta(range(12), unit="s"), "y": range(12)})
+    for unit in ("us", "ns"):
+        table.astype({"wait": f"timedelta64[{unit}]"}).to_parquet(tmp_path / f"{unit}.parquet")
+
+    assert fit_shards(*map(shard, tmp_path.iterdir())).rows == 24
+
+
+def test_a_warning_that_no_shard_could_give_alone_reaches_the_model(tmp_path):
+    for name, towns in (("a", "Lund,1\nOslo,5\n"), ("b", "LUND,1\nOslo,4\n")):
+        (tmp_path / f"{name}.csv").write_text(f"town,y\n{towns}")
+
+    (warning,) = fit_shards(*map(shard, tmp_path.iterdir())).warnings
+
+    assert "'LUND' and 'Lund'" in warning

@@ -66,3 +66,9 @@ def test_partition_columns_do_not_pass_for_the_header_of_a_file_without_one(clea
     options = {"partition_columns": True, "delimiter": ".", "header": False}
     with pytest.raises(PolicyRefusal, match="other columns than the site finds"):
         cleared("region=a/a.csv", b"1,2,3.5\n4,5,6.5\n", LISTED, **options)
+
+
+def test_a_marker_cannot_pick_rows_out(cleared):
+    assert cleared("a.csv", b"x1,y\n1,2\n", STRICT, missing_markers=("null",)) == ["x1", "y"]
+    with pytest.raises(PolicyRefusal, match="--missing-markers"):
+        cleared("a.csv", b"x1,y\n1,2\n", STRICT, missing_markers=("null", "61.3"))

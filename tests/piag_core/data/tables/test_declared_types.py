@@ -147,7 +147,7 @@ def test_sparks_vectors_stay_sparse_and_a_null_one_is_a_missing_value(save):
 
 def test_sparks_dense_and_sparse_vectors_may_share_a_column(save):
     vectors = [{"type": 1, "values": [1.0, 2.0]}, sparse_vector(2, [1], [7.0])]
-    loaded = regression(save(label=[0, 1], features=pa.array(vectors, SPARK)), label="label")
+    loaded = regression(save(label=[0, 1], features=pa.array(vectors, SPARK)))
     assert loaded.features.tolist() == [[1, 2], [0, 7]]
 
 
