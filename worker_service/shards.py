@@ -2,7 +2,6 @@
 
 import logging
 from functools import cache
-from typing import Any
 
 from piag_core.cpus import available_cpus
 from piag_core.shard import Shard
@@ -32,17 +31,7 @@ def open_shard(source: ShardSource, *, must_exist: bool = True) -> Shard:
 @cache
 def _announce_compilation() -> None:
     """Say, once, why the first run on a machine is slow."""
-    from numba.core import event
+    from piag_core.jit import chosen
 
-    class Notice(event.Listener):  # type: ignore[misc]
-        given = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.given:
-                self.given = True
-                log.warning("compiling kernels for this machine; later runs take them from a cache")
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    event.register("numba:compile", Notice())
+    notice = "compiling kernels for this machine; later runs take them from a cache"
+    chosen.cache.on_first_compilation(lambda: log.warning(notice))

@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from piag_core.kernel_cache import cached
+from piag_core.jit.chosen import cache, calls, simd
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Text: TypeAlias = NDArray[np.uint8]
@@ -20,15 +20,14 @@ Real: TypeAlias = Any
 unsigned: Any = np.uint64
 U0, U1 = unsigned(0), unsigned(1)
 
-# Nothing here allocates, so arrays need no reference counts.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+product_error = simd.product_error
 
 
 def kernel(function: Function) -> Function:
     """The entry point, which releases the GIL."""
-    return cast(Function, cached(njit(nogil=True, **_OPTIONS)(function)))
+    return cast(Function, cache.cached(njit(**calls.KERNEL_OPTIONS)(function)))
 
 
 def inlined(function: Function) -> Function:
     """A part of the kernel."""
-    return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, njit(**calls.PART_OPTIONS)(function))

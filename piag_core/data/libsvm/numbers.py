@@ -1,16 +1,12 @@
 """Compiled conversion of decimal text to doubles, for text that ends in a line feed."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
-from piag_core.data.libsvm.jit import U0, U1, U64, Real, Text, inlined, unsigned
+from piag_core.data.libsvm.jit import U0, U1, U64, Real, Text, inlined, product_error, unsigned
 
 _signed: Any = np.int64
-_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
 
 _DOT, _PLUS, _MINUS, _DIGIT_ZERO, _E, _CAPITAL_E = map(unsigned, b".+-0eE")
 _MAX_EXPONENT_DIGITS = unsigned(4)
@@ -32,14 +28,6 @@ def _power_of_ten(exponent: int) -> tuple[float, float]:
 _POWERS = np.array([_power_of_ten(exponent) for exponent in range(-_MAX_POWER, _MAX_POWER + 1)])
 
 
-@_intrinsic
-def _fma(context: Any, a: Any, b: Any, c: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fma(*arguments)
-
-    return types.float64(a, b, c), generate
-
-
 @inlined
 def _scaled(mantissa: U64, exponent: int) -> Real:
     """mantissa · 10^exponent, or NaN for an exponent too extreme to be handled here."""
@@ -57,7 +45,7 @@ def _scaled(mantissa: U64, exponent: int) -> Real:
     value = high + low
     value_rest = low - (value - high)
     product = value * power
-    return product + (_fma(value, power, -product) + (value * power_rest + value_rest * power))
+    return product + (product_error(value, power) + (value * power_rest + value_rest * power))
 
 
 @inlined

@@ -8,7 +8,7 @@ from piag_core.source_digest import source_digest
 
 KERNEL = """
 import numba
-from piag_core.kernel_cache import cached
+from piag_core.jit.internals.cache import cached
 from cached_factor import FACTOR
 
 @cached
