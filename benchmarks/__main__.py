@@ -17,7 +17,7 @@ from benchmarks.bench import ROOT, Bench
 from benchmarks.datasets import PAPER_ROWS, Datasets
 from benchmarks.everyday.problems import EVERYDAY, LEAST_SQUARES
 from benchmarks.plot import plot_curves
-from benchmarks.results import BenchmarkError, Findings, Row
+from benchmarks.results import BenchmarkError, Findings, unmeasured
 from benchmarks.sections import SECTIONS
 
 
@@ -36,7 +36,8 @@ def parse_arguments() -> argparse.Namespace:
 
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help="default: all")
-    add_path("--data", "the real slices; default: PIAG_TEST_DATA", os.environ.get("PIAG_TEST_DATA"))
+    slices = "the real slices; default: PIAG_TEST_DATA, or else bundled and generated data alone"
+    add_path("--data", slices, os.environ.get("PIAG_TEST_DATA") or None)
     for name in PAPER_ROWS:
         add_path(f"--{name}", f"the real {name}, as plain LIBSVM text", metavar="FILE")
     add_path("--out", "for the results; default: out/bench", ROOT / "out/bench")
@@ -61,6 +62,8 @@ def parse_arguments() -> argparse.Namespace:
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no section {min(unknown)}; choose from {', '.join(SECTIONS)}")
+    if arguments.data and not arguments.data.is_dir():
+        parser.error(f"--data: {arguments.data} is not a folder")
     if not (arguments.scale > 0 and arguments.peer_cap > 0 and arguments.piag_cap > 0):
         parser.error("--scale, --peer-cap and --piag-cap must be positive")
     return arguments
@@ -78,8 +81,7 @@ def run_sections(bench: Bench, names: list[str]) -> None:
             findings = SECTIONS[name](bench)
         except Exception as error:  # The other sections are still worth having.
             print(error if isinstance(error, BenchmarkError) else traceback.format_exc())
-            cause = str(error).strip().rpartition("\n")[-1] or type(error).__name__
-            findings = Findings([Row(name, f"failed: {cause}", met=False)])
+            findings = Findings([unmeasured(name, error)])
         circumstances = shared | {"scale": bench.scale, "seconds": time.perf_counter() - start}
         results.merge(bench.out / "results.json", name, findings, circumstances)
         print(

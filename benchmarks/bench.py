@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.datasets import Datasets
+from benchmarks.results import BenchmarkError
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -32,6 +33,9 @@ class Bench:
         return Path(f"{self.peers}{environment}") / "bin/python"
 
     def cases(self, *names: str) -> list[dict]:
-        """The problems of optima.json that the user chose, or else these, or else all."""
+        """The problems that the user chose, or else such of these as exist, or else all."""
         cases = self.data.cases()
-        return [cases[name] for name in self.only_cases or names or cases]
+        if unknown := set(self.only_cases) - set(cases):
+            raise BenchmarkError(f"no case {min(unknown)}; choose from {', '.join(cases)}")
+        chosen = self.only_cases or [name for name in names if name in cases] or cases
+        return [cases[name] for name in chosen]

@@ -16,11 +16,22 @@ from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
 from benchmarks import generators
 from benchmarks.peers import arrays
-from benchmarks.results import BenchmarkError
+from benchmarks.results import Unavailable
+from piag.datasets import SPAMBASE
 
 PAPER_ROWS = {"rcv1": 804_414, "epsilon": 500_000, "url": 2_396_130}
 _EPSILON_COLUMNS, _URL_COLUMNS = 2000, 3_231_961
+_RCV1_SLICE_ROWS, _RCV1_COLUMNS = 23_749, 47_236
 _FEWEST_ROWS = 300
+_BUNDLED_CASE = {
+    "name": "spambase-unscaled",
+    "path": SPAMBASE,
+    "loss": "logistic",
+    "l1": 1e-3,
+    "l2": 1e-4,
+    "intercept": True,
+    "objective": 0.244851457106,
+}
 _GROUP_ROWS = 50_000
 """Spark splits a Parquet file only between groups of rows."""
 
@@ -43,7 +54,12 @@ class Datasets:
         return max(_FEWEST_ROWS, round(rows * self._scale))
 
     def cases(self) -> dict[str, dict]:
-        """The problems of optima.json by name, each with the `path` of its plain file."""
+        """The problems of optima.json by name, each with the `path` of its plain file.
+
+        Without the real slices, there is only the one on bundled data.
+        """
+        if self._slices is None:
+            return {_BUNDLED_CASE["name"]: _BUNDLED_CASE}
         cases = json.loads(self._source("optima.json").read_text())
         return {case["name"]: case | {"path": self.plain(case["data"])} for case in cases}
 
@@ -58,6 +74,14 @@ class Datasets:
 
     def rcv1_subset(self) -> Dataset:
         return Dataset("rcv1_subset", self.plain("rcv1_subset.svm.xz"))
+
+    def small_text(self) -> Dataset:
+        """rcv1's slice or, without the real slices, generated rows of its shape."""
+        if self._slices is not None:
+            return self.rcv1_subset()
+        rows = self.scaled(_RCV1_SLICE_ROWS)
+        write = partial(generators.write_text_like, rows=rows, columns=_RCV1_COLUMNS)
+        return Dataset("random text", self._kept(f"generated-text-{rows}.svm", write))
 
     def news20(self) -> Dataset:
         path = self._two_classes("news20_tfidf", unit=1)
@@ -79,7 +103,9 @@ class Datasets:
     def generated(self, name: str, fraction: float = 1.0) -> Dataset:
         rows = self.scaled(PAPER_ROWS[name] * fraction)
         if name == "rcv1":
-            write = partial(generators.write_resampled, source=self.rcv1_subset().path)
+            write = partial(generators.write_resampled, source=self.small_text().path)
+            # Figures on random text must not pass for those on real rows, nor share their files.
+            name = name if self._slices else "text-like-rcv1"
         elif name == "url":
             write = partial(generators.write_one_hot, columns=_URL_COLUMNS)
         else:
@@ -141,7 +167,7 @@ class Datasets:
 
     def _source(self, name: str) -> Path:
         if self._slices is None or not (self._slices / name).is_file():
-            raise BenchmarkError(f"give --data or PIAG_TEST_DATA the folder that holds {name}")
+            raise Unavailable(f"give --data or PIAG_TEST_DATA the folder that holds {name}")
         return self._slices / name
 
     def _kept(self, name: str, write: Callable[[Path], object]) -> Path:

@@ -6,7 +6,10 @@ from pathlib import Path
 
 import numba
 import numpy as np
+from scipy import sparse
 from scipy.special import expit
+from sklearn.datasets import dump_svmlight_file
+from sklearn.preprocessing import normalize
 
 URL_ENTRIES = 115
 _BLOCK_ROWS = 8192
@@ -22,6 +25,23 @@ def write_resampled(path: Path, source: Path, rows: int) -> None:
         file.writelines(
             lines[row] for row in np.random.default_rng(0).integers(0, len(lines), rows)
         )
+
+
+def text_like(rng: np.random.Generator, rows: int, columns: int) -> sparse.csr_array:
+    """Rows about as long as rcv1's, of words that follow Zipf's law in no order."""
+    owners = np.repeat(np.arange(rows), rng.geometric(1 / 45, (2, rows)).sum(axis=0))
+    frequencies = 1 / (10 + rng.permutation(columns))
+    words = rng.choice(columns, len(owners), p=frequencies / frequencies.sum())
+    places = owners.astype(np.int32), words.astype(np.int32)
+    return sparse.csr_array((rng.random(len(owners)), places), (rows, columns))
+
+
+def write_text_like(path: Path, rows: int, columns: int) -> None:
+    """A LIBSVM file of `text_like` rows with unit norm."""
+    rng = np.random.default_rng(0)
+    matrix = normalize(text_like(rng, rows, columns))
+    scores = matrix @ (_SIGNAL * rng.standard_normal(columns))
+    dump_svmlight_file(matrix, _draw_signs(rng, scores), str(path), zero_based=False)
 
 
 def write_dense(path: Path, rows: int, columns: int) -> None:

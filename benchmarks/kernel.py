@@ -1,6 +1,6 @@
 """The gradient kernels against SciPy, BLAS and one read of the data, on generated rows.
 
-    python benchmarks/kernel.py [LIBSVM_FILE]
+    python -m benchmarks.kernel [LIBSVM_FILE]
 
 A file takes the place of the generated sparse rows; its rows are resampled to the same number of
 entries. The baselines are the two products alone, with no loss. The kernel computes the logistic
@@ -17,6 +17,7 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
+from benchmarks.generators import text_like
 from piag_core.data.dataset import Dataset, SparseRows
 from piag_core.data.schema import Schema
 from piag_core.optim.exchange import Request
@@ -26,6 +27,7 @@ from worker_service.compute.prepared import PreparedRows
 TARGET_SPEED_UP = 1.5
 TARGET_THREAD_SPEED_UP = 1.7
 SPARSE_ENTRIES = 15_000_000
+TEXT_SHAPE = SPARSE_ENTRIES // 90, 47_236
 DENSE_SHAPE = 40_000, 2_000
 
 
@@ -60,21 +62,12 @@ class KernelFigures:
 def measure(path: str | None = None, repeats: int = 15) -> dict[str, KernelFigures]:
     """The figures for sparse rows and for dense ones."""
     random = np.random.default_rng(0)
-    rows = _text_like(random) if path is None else _resampled(path, random)
+    rows = text_like(random, *TEXT_SHAPE) if path is None else _resampled(path, random)
     with threadpool_limits(1):
         return {
             "sparse": _race(rows, random, repeats),
             "dense": _race(random.standard_normal(DENSE_SHAPE), random, repeats),
         }
-
-
-def _text_like(random: np.random.Generator) -> Any:
-    """As wide as rcv1, with rows about as long, and words that follow Zipf's law in no order."""
-    n_rows, n_columns = SPARSE_ENTRIES // 90, 47_236
-    rows = np.repeat(np.arange(n_rows), random.geometric(1 / 45, (2, n_rows)).sum(axis=0))
-    frequencies = 1 / (10 + random.permutation(n_columns))
-    columns = random.choice(n_columns, len(rows), p=frequencies / frequencies.sum())
-    return sparse.csr_array((random.random(len(rows)), (rows, columns)), (n_rows, n_columns))
 
 
 def _resampled(path: str, random: np.random.Generator) -> Any:

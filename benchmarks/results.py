@@ -12,6 +12,10 @@ class BenchmarkError(Exception):
     """A figure cannot be measured, or would not count."""
 
 
+class Unavailable(BenchmarkError):
+    """This clone lacks what a figure is measured on. That misses no target."""
+
+
 @dataclass(frozen=True)
 class Row:
     """A line of the table. One without a target is there for information."""
@@ -20,6 +24,13 @@ class Row:
     measured: str
     target: str = ""
     met: bool | None = None
+
+
+def unmeasured(what: str, error: Exception) -> Row:
+    cause = str(error).strip().rpartition("\n")[-1] or type(error).__name__
+    if isinstance(error, Unavailable):
+        return Row(what, f"skipped: {cause}")
+    return Row(what, f"failed: {cause}", met=False)
 
 
 def at_least(what: str, ratio: float, target: float, detail: str) -> Row:

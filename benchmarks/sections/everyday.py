@@ -10,7 +10,7 @@ from benchmarks.datasets import Datasets
 from benchmarks.everyday import reference
 from benchmarks.everyday.problems import EVERYDAY, LEAST_SQUARES, Race
 from benchmarks.everyday.timing import Result, time_peers, time_piag
-from benchmarks.results import BenchmarkError, Findings, Row, markdown_table
+from benchmarks.results import BenchmarkError, Findings, Row, markdown_table, unmeasured
 
 _MOST_BEHIND = 1.1
 """piag's time over the fastest peer's, on any one problem."""
@@ -62,8 +62,7 @@ def _run(
             ours = time_piag(bench, race)
         except BenchmarkError as error:  # The other problems are still worth having.
             print(error)
-            cause = str(error).strip().splitlines()[-1]
-            findings.rows.append(Row(name, f"failed: {cause}", met=False))
+            findings.rows.append(unmeasured(name, error))
             continue
         findings.details += [f"{name}. {race.title}.", _table([ours, *peers])]
         row, lead = _verdict(name, ours, peers, most_behind)

@@ -8,7 +8,7 @@ from benchmarks import command
 from benchmarks.bench import ROOT, Bench
 from benchmarks.kernel import measure as measure_kernels
 from benchmarks.machine import on_cores
-from benchmarks.results import BenchmarkError, Findings, Row, at_least
+from benchmarks.results import BenchmarkError, Findings, Row, Unavailable, at_least, unmeasured
 from benchmarks.simulation import Simulation
 from piag.simulator import FixedLatency
 
@@ -18,9 +18,11 @@ _PARSED_SLICES = ("rcv1_subset", "news20_tfidf")
 
 
 def kernel(bench: Bench) -> Findings:
-    """The gradient kernels against SciPy and BLAS, on rcv1's rows and on generated dense ones."""
+    """The gradient kernels against SciPy and BLAS, on rows of text and on generated dense ones."""
     baselines, findings = {"sparse": "SciPy's two products", "dense": "two BLAS calls"}, Findings()
-    for name, figures in measure_kernels(str(bench.data.rcv1_subset().path)).items():
+    text = bench.data.small_text()
+    findings.details.append(f"The sparse rows are resampled from {text.title}.")
+    for name, figures in measure_kernels(str(text.path)).items():
         what = f"{name} gradient kernel, one thread, against {baselines[name]}"
         detail = f"{1e3 * figures.kernel:.3g} ms, or {figures.reads:.2f} reads of the data"
         findings.rows.append(at_least(what, figures.speed_up, 1.5, detail))
@@ -29,16 +31,20 @@ def kernel(bench: Bench) -> Findings:
 
 def parser(bench: Bench) -> Findings:
     """The LIBSVM parser against scikit-learn's, on generated files and on real slices."""
-    real = [bench.data.plain(f"{name}.svm.xz") for name in _PARSED_SLICES]
     findings = Findings()
-    for kind, files in (("generated", []), ("real", real)):
+    for kind, slices in (("generated", ()), ("real", _PARSED_SLICES)):
+        what = f"LIBSVM parsing of {kind} files, one core, against scikit-learn"
+        try:
+            files = [bench.data.plain(f"{name}.svm.xz") for name in slices]
+        except Unavailable as error:
+            findings.rows.append(unmeasured(what, error))
+            continue
         script = [sys.executable, "-m", "benchmarks.parser", *files]
         with on_cores(1):
             done = subprocess.run(script, cwd=ROOT, capture_output=True, text=True)
         ratios = [float(ratio) for ratio in re.findall(r"([\d.]+)x$", done.stdout, re.MULTILINE)]
         if not ratios or "Traceback" in done.stderr:
             raise BenchmarkError(f"benchmarks/parser.py failed: {done.stderr[-1000:]}")
-        what = f"LIBSVM parsing of {kind} files, one core, against scikit-learn"
         detail = f"the worst of {len(ratios)}; the best is {max(ratios):g}×"
         findings.rows.append(at_least(what, min(ratios), 10, detail))
         findings.details.append(f"```text\n{done.stdout}```")
@@ -47,8 +53,9 @@ def parser(bench: Bench) -> Findings:
 
 def wire(bench: Bench) -> Findings:
     """Bytes on the wire for url_mini, against a dense vector each way for each gradient."""
-    case, workers = bench.data.cases()["url-paper"], 4
-    result = command.fit(case["path"], workers=workers, **command.case_options(case)).result
+    rows, workers = bench.data.plain("url_mini.svm.xz"), 4
+    case = bench.data.cases()["url-paper"]
+    result = command.fit(rows, workers=workers, **command.case_options(case)).result
     used = result["bytes_sent"] + result["bytes_received"]
     dense = result["passes"] * workers * 2 * 8 * result["features"]
     measured = f"{used / dense:.2%} ({used / 1e6:.3g} MB against {dense / 1e6:,.0f} MB)"

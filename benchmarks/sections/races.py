@@ -26,7 +26,7 @@ _BY_TIME = attrgetter("solve_seconds")
 
 def at_paper_size(bench: Bench) -> Findings:
     """The solve at rcv1's size, over gRPC."""
-    on_slice = _slice_peers(bench, Contest(bench, bench.data.rcv1_subset(), RCV1))
+    on_slice = _slice_peers(bench, Contest(bench, bench.data.small_text(), RCV1))
     skglm = min((on_slice[name] for name in SKGLM), key=_BY_TIME).name
     contest = Contest(bench, bench.data.paper("rcv1"), RCV1)
     ours, findings, peers = _over_grpc(bench, contest), Findings(), []
@@ -37,7 +37,7 @@ def at_paper_size(bench: Bench) -> Findings:
         findings.rows.append(_lead(what, ours, peers[-1], target))
     _add_details(findings, bench, contest, [ours, *peers])
     findings.details.append(
-        "skglm runs the solver that was faster on rcv1_subset. piag's start-up is the whole "
+        "skglm runs the solver that was faster on the small set. piag's start-up is the whole "
         "command on three rows; its loading includes the workers' start."
     )
     return findings

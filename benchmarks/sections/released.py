@@ -7,10 +7,10 @@ from statistics import median
 from benchmarks import command
 from benchmarks.bench import Bench
 from benchmarks.judge import TARGET
-from benchmarks.results import BenchmarkError, Findings, Row, at_most
+from benchmarks.results import BenchmarkError, Findings, Row, Unavailable, at_most
 from benchmarks.sections.races import RCV1
 from benchmarks.sections.scale import PAPER_OPTIONS
-from tests.released.installation import install
+from tests.released.installation import MissingCommit, install
 from tests.released.releases import RELEASES
 
 _RACES = {"rcv1": (asdict(RCV1), 7, 1.0), "url": (PAPER_OPTIONS, 1, 0.5)}
@@ -19,7 +19,10 @@ _RACES = {"rcv1": (asdict(RCV1), 7, 1.0), "url": (PAPER_OPTIONS, 1, 0.5)}
 
 def against_the_first_release(bench: Bench) -> Findings:
     """The solve at rcv1's size and at url's, over gRPC, against the first release's."""
-    findings, release = Findings(), install(RELEASES[0])
+    try:
+        findings, release = Findings(), install(RELEASES[0])
+    except MissingCommit as error:
+        raise Unavailable(str(error)) from error
     for name, (options, turns, target) in _RACES.items():
         dataset = bench.data.paper(name)
         fit = partial(command.fit, workers=2, watch_memory=name == "url", **options)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from benchmarks.bench import Bench
@@ -46,3 +48,16 @@ def test_an_unlucky_run_does_not_tighten_a_rung_that_has_sufficed(bench):
         memory.keep("peer", setting, trial)
         assert memory.first_rung("peer", setting) == first
         assert memory.trial("peer", setting) == trial
+
+
+def test_a_problem_whose_real_data_is_absent_is_skipped_and_misses_no_target(bench):
+    [row] = eight_problems(replace(bench, only_problems=("w8a-elastic-net",))).rows
+    assert row.met is None
+    assert row.measured.startswith("skipped: ")
+    assert "w8a.svm.xz" in row.measured
+
+
+def test_without_real_data_rcv1_is_random_text_and_says_so(bench):
+    stand_in = bench.data.paper("rcv1")
+    assert stand_in.title == "generated text-like-rcv1 (300 rows)"
+    assert len(stand_in.path.read_text().splitlines()) == 300
