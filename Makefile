@@ -4,24 +4,33 @@ PACKAGES := piag piag_core master_service worker_service
 RUNTIME := .venv/.runtime
 ENV := .venv/.development
 
-.PHONY: help demo test test-engines test-install test-released test-soak lint format protos
+.PHONY: help demo docs lint format protos
+.PHONY: test test-tutorials test-engines test-install test-released test-soak
 .DEFAULT_GOAL := help
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-15s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 demo: $(RUNTIME) ## Fit the bundled Spambase data with a master and three workers
 	$(BIN)/piag fit piag/datasets/spambase.svm --l1 1e-3 --l2 1e-4 --workers 3 --out out/demo.json
 	$(BIN)/piag show out/demo.json
 
+docs: $(ENV) ## Build the manual as a site in out/site; any warning is an error
+	rm -rf out/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site . out/site
+	@echo "Open out/site/index.html"
+
 test: $(ENV) ## Run the tests; PIAG_TEST_DATA=FOLDER adds those on the reference data
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-tutorials: $(ENV) ## Follow the README and the tutorials, and check the output that they show
+	$(BIN)/pytest -m tutorials tests/manual
 
 test-engines: $(ENV) ## Fit through real Dask and Spark processes, and kill some of them
 	$(BIN)/pytest -m engines tests/engines
 
-test-install: $(ENV) ## Install from a wheel and from git into new environments, and fit there
-	$(BIN)/pytest -m install tests/test_install.py
+test-install: $(ENV) ## Fit in new environments from a wheel and from git, and with a later Numba
+	$(BIN)/pytest --numprocesses 2 -m install tests/test_install.py tests/piag_core/jit
 
 test-released: $(ENV) ## Check that the manual, files, services and names of each release still work
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m released tests/released

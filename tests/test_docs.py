@@ -14,10 +14,15 @@ BLOCK = re.compile(r"(?:<!-- tested by (\S+).*?-->\n+)?^```(\w*)\n((?s:.*?))^```
 
 
 def pages(checkout):
-    return [checkout / "README.md", *sorted((checkout / "docs").glob("*.md"))]
+    return [*sorted(checkout.glob("*.md")), *sorted((checkout / "docs").glob("*.md"))]
 
 
-pytestmark = pytest.mark.parametrize("page", pages(ROOT), ids=lambda page: page.name)
+TUTORIALS = sorted((ROOT / "docs" / "tutorials").glob("*.md"))
+"""tests/manual runs these, and checks their output too."""
+
+
+def for_each(some_pages):
+    return pytest.mark.parametrize("page", some_pages, ids=lambda page: page.name)
 
 
 def scripts(page, checkout):
@@ -48,10 +53,12 @@ def assert_examples_run(commands, folder, environment):
         assert done.returncode == 0, f"{command[-1]}\n{done.stdout}\n{done.stderr}"
 
 
+@for_each(pages(ROOT))
 def test_the_examples_run(page, tmp_path):
     assert_examples_run(scripts(page, ROOT), tmp_path, os.environ)
 
 
+@for_each([*pages(ROOT), *TUTORIALS])
 def test_the_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", BLOCK.sub("", page.read_text()))
     assert [target for target in targets if not (page.parent / target).exists()] == []
