@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.prerequisites import has_commit
+
 ROOT = Path(__file__).parent.parent
 
 pytestmark = [pytest.mark.install, pytest.mark.timeout(1200)]
@@ -18,6 +20,8 @@ def run(*command, cwd):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_piag_fit_works_outside_the_checkout(source, spambase, tmp_path):
+    if source == "git" and not has_commit("HEAD"):
+        pytest.skip("this copy of the source is not a git clone")
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
     pip, piag = tmp_path / "env/bin/pip", tmp_path / "env/bin/piag"
     requirement = f"git+{ROOT.as_uri()}"
