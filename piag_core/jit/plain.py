@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 Pack: TypeAlias = tuple[Any, Any, Any, Any]
 
 LANES = 4
@@ -16,8 +17,8 @@ KERNEL_OPTIONS = {**PART_OPTIONS, "nogil": True}
 _SPLITTER = 2.0**27 + 1
 """Veltkamp's factor, which splits a double into two halves whose products are exact."""
 
-_exact: Callable[[Callable[..., Any]], Any] = numba.njit(**PART_OPTIONS)
-_fused: Callable[[Callable[..., Any]], Any] = numba.njit(fastmath={"contract"}, **PART_OPTIONS)
+_exact: Callable[[Function], Function] = numba.njit(**PART_OPTIONS)
+_fused: Callable[[Function], Function] = numba.njit(fastmath={"contract"}, **PART_OPTIONS)
 
 
 def cached(compiled: Any, *packages: object) -> Any:
