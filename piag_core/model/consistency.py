@@ -1,6 +1,7 @@
 """Whether the parts of a model agree. A checksum cannot tell: any program can write one."""
 
 import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +9,9 @@ import numpy as np
 from piag_core import limits
 from piag_core.data.schema import Schema
 from piag_core.job.result import Coefficients, Fit, Inference
+
+_INTEGER = re.compile(r"-?[0-9]{1,20}")
+"""A label of 64 bits, which is kept as text where a float would round it."""
 
 
 def contradictions(fit: Fit) -> Iterator[str]:
@@ -67,6 +71,8 @@ def _in_schema(schema: Schema) -> Iterator[str]:
         yield f"it has {len(classes)} classes for a {schema.target} target"
     if len(set(classes)) < len(classes):
         yield "a class is listed twice"
+    if not _suit_their_type(schema):
+        yield f"its classes are not of the type {schema.label_type}"
     numbers = [label for label in classes if not isinstance(label, str)]
     if not all(map(math.isfinite, numbers + [column.fill for column in schema.columns])):
         yield "a class or an imputed value is not finite"
@@ -75,3 +81,12 @@ def _in_schema(schema: Schema) -> Iterator[str]:
     width = sum(width for _, width in schema.blocks())
     if schema.kind == "table" and width != schema.n_features:
         yield f"its columns make {width} features, not {schema.n_features}"
+
+
+def _suit_their_type(schema: Schema) -> bool:
+    classes = schema.classes
+    if schema.label_type == "boolean":
+        return len(classes) == 2
+    if schema.label_type == "integer":
+        return all(isinstance(label, str) and _INTEGER.fullmatch(label) for label in classes)
+    return schema.label_type != "float" or not any(isinstance(label, str) for label in classes)

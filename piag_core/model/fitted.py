@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from piag_core import storage
 from piag_core.arrays import Matrix, Vector
+from piag_core.data.options import ReadOptions
+from piag_core.data.schema import needs_later_reader
 from piag_core.errors import InputError
 from piag_core.job.result import Fit
 from piag_core.losses import LOSSES
@@ -23,6 +25,8 @@ FORMAT_VERSION = 2
 WITH_PROBABILITIES = " and ".join(name for name, loss in LOSSES.items() if loss.probabilistic)
 _KIND = "model"
 _FIRST_LOSSES = ("logistic", "squared", "squared-hinge", "huber", "poisson", "multinomial")
+_FIRST_FORMATS = ("auto", "libsvm", "csv", "parquet", "numpy")
+_LATER_OPTIONS = ("numeric", "missing_markers", "partition_columns", "sheet")
 
 
 class Model:
@@ -44,29 +48,39 @@ class Model:
             f"{fit.coefficients.nonzeros} non-zero coefficients, {fit.outcome.status}>"
         )
 
-    @cached_property
+    @property
     def coef_(self) -> NDArray[np.float64]:
         """A classifier's has one row, or one for each class if multinomial. Others are vectors."""
-        matrix = self.fit.coefficients.dense(self.n_features_in_)
-        return matrix if self.fit.schema.classes else matrix.ravel()
+        return _read_only(self._dense if self.fit.schema.classes else self._dense.ravel())
+
+    @cached_property
+    def _dense(self) -> Matrix:
+        return self.fit.coefficients.dense(self.n_features_in_)
 
     @property
     def intercept_(self) -> Vector | float:
         """An entry for each row of a classifier's `coef_`; otherwise a number."""
         intercept = self.fit.coefficients.intercept
-        return intercept if self.fit.schema.classes else float(intercept[0])
+        return _read_only(intercept) if self.fit.schema.classes else float(intercept[0])
 
     @cached_property
     def classes_(self) -> NDArray[Any]:
-        """A classifier's labels: integers if all are whole, else other numbers or text."""
-        classes = self.fit.schema.classes
+        """A classifier's labels, of the type that an estimator was given.
+
+        Those of a file are integers if all are whole, else other numbers or text.
+        """
+        classes, label_type = self.fit.schema.classes, self.fit.schema.label_type
         if not classes:
             raise AttributeError("this model is not a classifier, so it has no classes_")
+        if label_type == "boolean":
+            return np.array([False, True])
+        if label_type == "integer":
+            return np.array([int(label) for label in classes])
         if any(isinstance(label, str) for label in classes):
             return np.array(classes, dtype=object)
         numbers = np.array(classes, dtype=np.float64)
         whole = (numbers == np.trunc(numbers)).all() and np.abs(numbers).max() < 2**63
-        return numbers.astype(np.int64) if whole else numbers
+        return numbers.astype(np.int64) if whole and label_type != "float" else numbers
 
     @property
     def n_features_in_(self) -> int:
@@ -130,14 +144,30 @@ class Model:
 def format_version(fit: Fit) -> int:
     """The oldest whose readers cannot misread `fit`.
 
-    Those of version 1 would skip a formula, and take a later loss for damage.
+    Those of version 1 would skip a formula, a later coding or a later reading option, and take a
+    later loss or file format for damage.
     """
-    return 1 if fit.schema.design is None and fit.spec.loss in _FIRST_LOSSES else 2
+    reading, default = fit.spec.reading, ReadOptions()
+    is_later = (
+        fit.schema.design is not None
+        or needs_later_reader(fit.schema)
+        or fit.spec.loss not in _FIRST_LOSSES
+        or reading.format not in _FIRST_FORMATS
+        or any(getattr(reading, name) != getattr(default, name) for name in _LATER_OPTIONS)
+    )
+    return 2 if is_later else 1
 
 
 def load_model(path: str | Path) -> Model:
     """Read a model file, or raise `InputError` if it is damaged, foreign or too new."""
     return _checked(storage.load(path, _KIND, Fit, FORMAT_VERSION), str(path))
+
+
+def _read_only(array: NDArray[np.float64]) -> NDArray[np.float64]:
+    """An edit would reach neither the predictions nor the file, and would void the certificate."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def _checked(fit: Fit, source: str) -> Model:

@@ -2,16 +2,19 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from piag_core.arrays import Matrix, Vector
 from piag_core.data.dataset import SparseRows
-from piag_core.data.options import ReadOptions
 from piag_core.errors import InputError
 from piag_core.job.result import Coefficients, Fit
+from piag_core.model.reading import UNNAMED_OFFSET, for_frames
+
+if TYPE_CHECKING:
+    from piag_core.data.prediction import PredictionRows
 
 _BLOCK_CELLS = 2**20
 """Dense rows become float64 this many cells at a time, so that no full copy is made."""
@@ -23,12 +26,17 @@ def linear_scores(fit: Fit, rows: Any, offset: ArrayLike | None) -> Matrix:
     Features that the rows lack are zero. Columns past the model's last count for nothing, in a
     row's norm too.
     """
-    if fit.schema.kind == "table":
-        rows, offset = _table_rows(fit, rows, offset)
-    if isinstance(rows, SparseRows) or hasattr(rows, "tocsr"):
-        scores, squares = _sparse_products(fit, rows)
-    else:
-        scores, squares = _dense_products(fit, rows)
+    is_frame = fit.schema.kind == "table" and hasattr(rows, "columns")
+    name = fit.spec.reading.offset_name
+    if offset is None and name is not None and (name == UNNAMED_OFFSET or not is_frame):
+        which = "an offset" if name == UNNAMED_OFFSET else f"the offset {name!r}"
+        raise InputError(f"the model was fitted with {which}; pass offset=, or 0")
+    if is_frame:
+        rows, offset = _frame_rows(fit, rows, offset)
+    is_sparse = isinstance(rows, SparseRows) or hasattr(rows, "tocsr")
+    rows = rows if is_sparse else _numbers(rows, "the rows")
+    _check_width(fit, rows.shape, is_sparse)
+    scores, squares = (_sparse_products if is_sparse else _dense_products)(fit, rows)
     return finish_scores(scores, squares, fit.coefficients.intercept, offset)
 
 
@@ -41,32 +49,43 @@ def finish_scores(
     return products + intercept + _offsets(offset, len(products))
 
 
-def _table_rows(fit: Fit, rows: Any, offset: ArrayLike | None) -> tuple[Any, ArrayLike | None]:
-    """A frame is coded as the fit's table was. A matrix must hold those features already."""
-    fitted = fit.spec.reading
-    if not hasattr(rows, "columns"):
-        shape = rows.shape if hasattr(rows, "shape") else _numbers(rows, "the rows").shape
-        if len(shape) == 2 and shape[1] != fit.schema.n_features:
-            raise InputError(
-                f"the rows have {shape[1]} columns; give a data frame, whose columns are found by "
-                f"name, or exactly the {fit.schema.n_features} features of `feature_names_`"
-            )
-        if fitted.offset_name is not None and offset is None:
-            raise InputError(f"the model has the offset {fitted.offset_name!r}; pass offset=, or 0")
-        return rows, offset
-
+def code_frame(fit: Fit, frame: object, *, with_offset: bool) -> "PredictionRows":
+    """A frame's rows, coded as the fit's table was. Those that it would have dropped are absent."""
     from piag_core.data.prediction import frame_for_prediction
 
-    formula = fitted.formula and replace(fitted.formula, response=None)
-    options = ReadOptions(
-        formula=formula if offset is None else None,
-        offset=fitted.offset if offset is None else None,
-        missing="impute" if fitted.missing == "impute" else "error",  # Each row needs its answer.
-    )
-    coded = frame_for_prediction(rows, replace(fit.schema, label_name=None), options)
+    options = for_frames(fit, with_offset=with_offset)
+    return frame_for_prediction(frame, replace(fit.schema, label_name=None), options)
+
+
+def _frame_rows(fit: Fit, frame: object, offset: ArrayLike | None) -> tuple[Any, ArrayLike | None]:
+    coded = code_frame(fit, frame, with_offset=offset is None)
+    if coded.kept is not None:  # An array has no empty line to stand for the row.
+        cure = "" if fit.spec.reading.missing == "impute" else ", or fit with missing='impute'"
+        raise InputError(
+            f"row {coded.kept.argmin()} lacks a value that the model needs, and so has no "
+            f"prediction; leave such rows out{cure}"
+        )
     for warning in coded.warnings:
         warnings.warn(warning, stacklevel=5)
     return coded.features, coded.offsets if offset is None else offset
+
+
+def _check_width(fit: Fit, shape: tuple[int, ...], is_sparse: bool) -> None:
+    """A sparse matrix is often only as wide as its last index, so its width says little."""
+    _require_two_dimensions(shape)
+    width, expected = shape[1], fit.schema.n_features
+    if width != expected and fit.schema.kind == "table":
+        raise InputError(
+            f"the rows have {width} columns; give a data frame, whose columns are found by "
+            f"name, or exactly the {expected} features of `feature_names_`"
+        )
+    if width != expected and not is_sparse:
+        fate = "count as 0" if width < expected else "count for nothing"
+        warnings.warn(
+            f"the rows have {width} columns, and the model has {expected} features; they are "
+            f"matched from the first, and the last {abs(width - expected)} {fate}",
+            stacklevel=5,
+        )
 
 
 def _sparse_products(fit: Fit, rows: Any) -> tuple[Matrix, Vector | None]:
@@ -74,7 +93,6 @@ def _sparse_products(fit: Fit, rows: Any) -> tuple[Matrix, Vector | None]:
 
     if isinstance(rows, SparseRows):
         rows = sparse.csr_array((rows.values, rows.indices, rows.indptr), shape=rows.shape)
-    _require_two_dimensions(rows.shape)
     matrix = sparse.csr_array(rows).astype(np.float64, copy=False)
     if matrix.shape[1] > fit.schema.n_features:
         matrix = matrix[:, : fit.schema.n_features]
@@ -84,10 +102,8 @@ def _sparse_products(fit: Fit, rows: Any) -> tuple[Matrix, Vector | None]:
     return matrix @ _weights(fit.coefficients, matrix.shape[1]), squares
 
 
-def _dense_products(fit: Fit, rows: ArrayLike) -> tuple[Matrix, Vector | None]:
-    array = _numbers(rows, "the rows")
-    _require_two_dimensions(array.shape)
-    array = array[:, : fit.schema.n_features]
+def _dense_products(fit: Fit, rows: Any) -> tuple[Matrix, Vector | None]:
+    array = rows[:, : fit.schema.n_features]
     weights = _weights(fit.coefficients, array.shape[1])
     scores = np.empty((len(array), weights.shape[1]))
     squares = np.empty(len(array)) if fit.spec.normalize_rows else None

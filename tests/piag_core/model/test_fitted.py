@@ -1,3 +1,4 @@
+import json
 import pickle
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from scipy import sparse, special
 from piag_core.data.options import ReadOptions
 from piag_core.data.schema import Schema
 from piag_core.errors import InputError
-from piag_core.model import Model, load_model
+from piag_core.model import Model, as_fitted, load_model
 from tests.piag_core.model.fits import AGE_AND_COLOUR, make_fit
 
 COEF = np.array([1.0, 0.0, -2.0])
@@ -35,12 +36,25 @@ def test_every_form_of_rows_gives_the_same_scores(form, normalize_rows):
     np.testing.assert_allclose(model.predict(form(ROWS)), ROWS @ COEF / norms + 0.5)
 
 
-@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
-def test_absent_columns_are_zero_and_unseen_ones_count_for_nothing(form):
+@pytest.mark.parametrize(("form", "warns"), [(np.asarray, True), (sparse.csr_array, False)])
+def test_absent_columns_are_zero_and_unseen_ones_count_for_nothing(form, warns, recwarn):
     model = Model(make_fit(COEF, normalize_rows=True))
     wider = np.hstack([ROWS, np.full((3, 2), 100.0)])
     np.testing.assert_allclose(model.predict(form(wider)), model.predict(ROWS))
     np.testing.assert_allclose(model.predict(form(ROWS[:, :2])), model.predict(ROWS * [1, 1, 0]))
+    said = [(str(each.message).partition(";")[0], each.filename) for each in recwarn]
+    expected = [f"the rows have {width} columns, and the model has 3 features" for width in (5, 2)]
+    assert said == [(text, __file__) for text in expected if warns]
+
+
+@pytest.mark.parametrize("classes", [(), ("a", "b")])
+def test_the_coefficients_cannot_be_edited_even_after_pickling(classes):
+    model = Model(make_fit(COEF, classes=classes))
+    assert not model.coef_.flags.writeable
+    copy = pickle.loads(pickle.dumps(model))
+    for array in (copy.coef_, copy.intercept_) if classes else (copy.coef_,):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0
 
 
 def test_rows_past_the_first_block_are_scored_too():
@@ -134,6 +148,49 @@ def test_the_offset_comes_from_the_fits_column_unless_one_is_given():
     assert model.predict(frame[["age", "colour"]], offset=0) == pytest.approx(3)
     with pytest.raises(InputError, match="offset"):
         model.predict([[10, 0, 1]])
+
+
+def test_a_row_without_its_offset_is_refused_and_does_not_shift_the_others():
+    frame = pd.DataFrame({"age": 10, "colour": "red", "o": [5, np.nan, 6]})
+    with pytest.raises(InputError, match="row 1 lacks a value"):
+        table_model(offset="o", missing="impute").predict(frame)
+
+
+def test_new_data_is_read_with_the_fits_markers_and_types_but_its_own_decimal_mark():
+    kept = {"missing_markers": ("-",), "numeric": ("age",), "partition_columns": True}
+    fit = table_model(decimal=",", sheet="2", **kept).fit
+    assert as_fitted(ReadOptions(), fit, given=[]) == ReadOptions(**kept)
+
+
+def test_a_frame_is_read_with_the_fits_markers_and_types():
+    model = table_model(missing="impute", missing_markers=("-",), numeric=("age",))
+    frame = pd.DataFrame({"age": pd.Categorical(["10", "-"]), "colour": "blue"})
+    np.testing.assert_allclose(model.predict(frame), [2, 5])
+
+
+@pytest.mark.parametrize(
+    ("reading", "version"),
+    [
+        ({"missing": "impute", "format": "parquet"}, 1),
+        ({"missing_markers": ()}, 2),
+        ({"numeric": ("age",)}, 2),
+        ({"partition_columns": True}, 2),
+        ({"sheet": "2"}, 2),
+        ({"format": "jsonl"}, 2),
+    ],
+)
+def test_a_reading_option_that_the_first_release_lacks_raises_the_version(reading, version):
+    assert json.loads(table_model(**reading).to_bytes())["version"] == version
+
+
+@pytest.mark.parametrize(
+    ("label_type", "classes"), [("boolean", "abc"), ("float", "ab"), ("integer", "1b")]
+)
+def test_a_file_whose_classes_are_not_of_their_type_is_damaged(label_type, classes):
+    fit = make_fit(ROWS if len(classes) > 2 else COEF, classes=tuple(classes))
+    model = Model(replace(fit, schema=replace(fit.schema, label_type=label_type)))
+    with pytest.raises(InputError, match="damaged"):
+        Model.from_bytes(model.to_bytes())
 
 
 def test_a_tables_model_takes_a_matrix_only_of_its_coded_features():
