@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,9 @@ from piag_core.job.result import Fit
 from piag_core.limits import MAX_CLASSES
 
 
-def fit_collections(estimator: LinearEstimator, X: Any, y: Any, weights: Any, offsets: Any) -> Fit:
+def fit_collections(
+    estimator: LinearEstimator, X: Any, y: Any, weights: Any, offsets: Any, names: Sequence[str]
+) -> Fit:
     """This also sets what the estimator knows of the columns and the classes."""
     if y is None or np.isscalar(y):
         raise InputError("a fit to a Dask collection needs y, with a label for each row")
@@ -38,12 +41,13 @@ def fit_collections(estimator: LinearEstimator, X: Any, y: Any, weights: Any, of
             classes = _classes(scheduler, columns.labels, estimator._encode)
         parts = [[number, *part] for number, part in enumerate(zip(*columns, strict=True))]
         if not isinstance(scheduler, Held):
-            job = estimator._job(local=True)
+            job = estimator._job(local=True, names=names)
             return _fit_here(job, scheduler.fetch(parts), classes, estimator.n_workers)
 
         from piag.dask.cluster import fit_on_cluster
 
-        return fit_on_cluster(scheduler, options, estimator._job, parts, classes)
+        make_job = partial(estimator._job, names=names)
+        return fit_on_cluster(scheduler, options, make_job, parts, classes)
 
 
 def _require_numbers(header: Any) -> None:

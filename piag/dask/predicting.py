@@ -18,7 +18,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from piag.dask.partitions import empty_like, partition
 from piag.dask.schedulers import Lazy
 from piag.dask.values import as_column, as_scipy, in_partition, per_row
-from piag.estimators.base import LinearEstimator, refuse_negative
+from piag.estimators.base import LinearEstimator
+from piag.estimators.shards import refuse_negative
 from piag_core.arrays import Vector
 from piag_core.errors import InputError
 from piag_core.model.quality import baseline_sums, explained_share, mean_label, regression_sums
@@ -71,16 +72,18 @@ def _shipped(estimator: LinearEstimator, X: Any) -> Any:
     """One task that gives the estimator as it is now. X's columns are checked at once."""
     check_is_fitted(estimator)
     header = empty_like(X)
-    if not estimator._is_of_files:
+    if not estimator._codes_tables:
         validate_data(estimator, header, reset=False, skip_check_array=True)
     # Dask would take a dataclass apart, and put it together again without its fitted attributes.
     return dask.delayed(partial(copy, copy(estimator)), name="piag-model", pure=False)()
 
 
 def _for_no_rows(estimator: LinearEstimator, method: str) -> NDArray[Any]:
-    nameless = copy(estimator)
+    """The method's result on features that need neither names nor coding, cut to no rows."""
+    nameless, width = copy(estimator), estimator.model_.n_features_in_
     nameless.__dict__.pop("feature_names_in_", None)
-    row = np.zeros((1, estimator.n_features_in_))
+    nameless._table_columns, nameless.n_features_in_ = None, width
+    row = np.zeros((1, width))
     return np.asarray(getattr(nameless, method)(row, offset=0.0)[:0])
 
 

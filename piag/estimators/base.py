@@ -1,41 +1,52 @@
-"""What every estimator does: check the input, run the job, and predict from its model."""
+"""What every estimator does in a fit: take the rows in whatever form, and run the job."""
 
-import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Literal, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
 from piag.dask.dispatch import is_dask
-from piag.estimators.parameters import job_spec, with_parameters, without_flags
-from piag.estimators.shards import Sample, cut_into_shards
-from piag.remote.rows import RemoteRows
+from piag.estimators.frames import as_frame, as_table, column_names, is_matrix, naming_gaps
+from piag.estimators.naming import with_columns, with_label, with_offset
+from piag.estimators.parameters import in_python_terms, job_spec, with_parameters, without_flags
+from piag.estimators.penalties import Penalised
+from piag.estimators.predicting import Predicting
+from piag.estimators.reading import ReadsTables
+from piag.estimators.shards import (
+    LAYOUTS,
+    Sample,
+    cut_into_shards,
+    per_row,
+    row_weights,
+    worker_count,
+)
+from piag.estimators.shards import refuse_negative as refuse_negative
+from piag.estimators.tables import Table
+from piag.remote.rows import RemoteRows, refuse_columns
 from piag.threads import fit_on_threads
-from piag_core.arrays import Vector
+from piag_core.arrays import Indices, Mask
 from piag_core.data.memory import sparse_rows
-from piag_core.data.schema import ColumnCoding
 from piag_core.errors import InputError
 from piag_core.job.linear import LinearJob
 from piag_core.job.result import Fit
+from piag_core.job.spec import JobSpec
 from piag_core.model import Model
 from piag_core.optim.options import SolverOptions
-from piag_core.optim.outcome import Certificate, Status
-from piag_core.per_feature import PerFeature, by_name, normalise
+from worker_service.compute.linear_shard import LinearShard
 
-_LAYOUTS = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
+_OF_ONE_FIT = ("model_", "classes_", "feature_names_in_", "n_features_in_", "_table_columns")
 
 
 @with_parameters
-class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
+class LinearEstimator(ReadsTables, Penalised, Predicting, BaseEstimator, ABC):  # type: ignore[misc]
     """Minimises mean loss + l1·‖coef‖₁ + (l2/2)·‖coef‖², and says how close it came.
 
     An estimator has one base for its labels (`Classifier`, `Regressor`), and one for where its l1
@@ -43,34 +54,24 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
 
     Parameters
     ----------
-    l2 : the weight of half the squared l2 norm.
     fit_intercept : whether to fit an intercept, which is never penalised or bounded.
     standardize : penalise the coefficients of standardised columns; `coef_` keeps your scale.
     normalize_rows : scale each row to unit Euclidean norm, in `fit` and in `predict`.
-    lower, upper : bounds on the coefficients: a number, one for each feature, or some by name.
-    penalty_weights : a factor on each feature's penalty, given likewise; 0 leaves it free.
     method : "auto", "secant", "lbfgs" or "piag".
     tol : stop once the objective is this close to the optimum, relatively. A duality gap proves
         it. Without one, as with no penalty, a residual is a test and no proof.
     max_steps : stop after this many steps, with a `ConvergenceWarning`.
-    n_workers : threads, each with a shard of the rows. -1 is one for each core; None is that too,
-        but fewer for small data.
+    n_workers : threads, which share out the rows. -1 is one for each core; None is that too, but
+        fewer for small data.
     """
 
-    l2: float = 0.0
     fit_intercept: bool = True
     standardize: bool = False
     normalize_rows: bool = False
-    lower: ArrayLike | Mapping[str, float] | None = None
-    upper: ArrayLike | Mapping[str, float] | None = None
-    penalty_weights: ArrayLike | Mapping[str, float] | None = None
     method: Literal["auto", "piag", "secant", "lbfgs"] = "auto"
     tol: float = SolverOptions.tol
     max_steps: int = SolverOptions.max_steps
     n_workers: int | None = None
-
-    _is_of_files = False
-    """The model is of a cluster's data, and so knows how files number and code its features."""
 
     def fit(
         self,
@@ -80,153 +81,109 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
         *,
         offset: ArrayLike | None = None,
     ) -> Self:
-        """Fit to an array, a sparse matrix or a data frame. `offset` is added to each score.
+        """Fit to an array, a sparse matrix, or a data frame, which is coded as a file would be.
 
-        X may also be a Dask collection, whose rows stay where they are, or a cluster's
-        `data(...)`, alone.
+        `offset` is added to each score: numbers, or the name of a column of X. X may also be a
+        Dask collection, whose rows stay where they are, or a cluster's `data(...)`, alone.
         """
         # A fit that fails must not leave the old model under the new data's names and classes.
-        for name in ("model_", "classes_", "feature_names_in_", "n_features_in_"):
+        for name in _OF_ONE_FIT:
             self.__dict__.pop(name, None)
-        if isinstance(X, RemoteRows):
-            _refuse_columns(y, sample_weight, offset)
-            fit = self._fit_remotely(X)
-        elif is_dask(X):
-            fit = self._fit_collections(X, y, sample_weight, offset)
-        else:
-            fit = self._fit_here(
-                self._sample(X, y, sample_weight, offset), getattr(y, "name", None)
-            )
         self._is_of_files = isinstance(X, RemoteRows)
+        with in_python_terms():
+            if isinstance(X, RemoteRows):
+                refuse_columns(y, sample_weight, offset)
+                fit = self._fit_remotely(X)
+            else:
+                fit = self._way_to_fit(X, offset)(X, y, sample_weight, offset)
+                fit = with_offset(with_label(fit, y, getattr(self, "classes_", None)), offset)
+        self.model_ = Model(fit)
         for warning in fit.warnings:
             warnings.warn(without_flags(warning), stacklevel=2)
         if fit.outcome.status != "converged":
             warnings.warn(without_flags(fit.outcome.message), ConvergenceWarning, stacklevel=2)
         return self
 
-    def save(self, path: str | Path, *, index_base: Literal[0, 1] | None = None) -> None:
-        """Write `to_model` as a file for `piag predict` and `piag.load_model`."""
-        self.to_model(index_base=index_base).save(path)
-
-    def to_model(self, *, index_base: Literal[0, 1] | None = None) -> Model:
-        """The model as it applies to files.
-
-        After a fit to a data frame or a table, it finds columns by name. Otherwise `index_base` is
-        the index that LIBSVM files give to the first column: 1, or that of a cluster's files.
-        """
-        check_is_fitted(self)
-        if index_base not in (0, 1, None):
-            raise InputError(f"index_base must be 0 or 1; got {index_base!r}")
-        fit = self.model_.fit
-        if fit.schema.kind != "indexed" or (index_base is None and self._is_of_files):
-            return Model(fit)
-        base = 1 if index_base is None else index_base
-        return Model(replace(fit, schema=replace(fit.schema, index_base=base)))
-
-    @property
-    def coef_(self) -> NDArray[np.float64]:
-        """The coefficients, shaped as in scikit-learn."""
-        return self.model_.coef_
-
-    @property
-    def intercept_(self) -> Vector | float:
-        """One for each row of a classifier's `coef_`; a number for a regressor."""
-        return self.model_.intercept_
-
-    @property
-    def certificate_(self) -> Certificate:
-        """The evidence that `objective_` is near the optimum."""
-        return self.model_.certificate_
-
-    @property
-    def objective_(self) -> float:
-        """The mean loss plus the penalty, at `coef_`."""
-        return self.model_.fit.outcome.objective
-
-    @property
-    def status_(self) -> Status:
-        """Why the fit ended, such as "converged" or "max_steps"."""
-        return self.model_.fit.outcome.status
-
-    @property
-    def n_iter_(self) -> int:
-        """The steps that the fit took."""
-        return self.model_.fit.outcome.steps
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "model_")
-
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
+        tags.input_tags.sparse = not self._reading_parameters()
+        tags.input_tags.allow_nan = self.missing != "error"
         return tags
 
     @abstractmethod
     def _encode(self, y: NDArray[Any]) -> NDArray[Any]:
         """The labels as the floats or the strings that a job takes."""
 
-    def _fit_here(self, sample: Sample, label: object) -> Fit:
-        with _in_python_terms():
-            job = self._job(local=True)
-            fit = self._last_fit = fit_on_threads(job, cut_into_shards(sample, self.n_workers))
-        self.model_ = Model(self._named(fit, label))
-        return fit
+    def _way_to_fit(self, X: Any, offset: object) -> Callable[[Any, Any, Any, Any], Fit]:
+        if is_dask(X):
+            return self._fit_collections
+        if self._reading_parameters() or isinstance(offset, str):
+            return self._fit_table
+        frame = as_frame(X)
+        return self._fit_matrix if frame is None or is_matrix(frame) else self._fit_table
+
+    def _fit_matrix(self, X: Any, y: Any, weights: Any, offsets: Any) -> Fit:
+        frame = as_frame(X)
+        names = [] if frame is None else column_names(frame.columns)
+        with naming_gaps(X):
+            matrix, y = validate_data(self, X if frame is None else frame.to_native(), y, **LAYOUTS)
+        labels = self._encode(y)
+        sample = Sample(
+            matrix if isinstance(matrix, np.ndarray) else sparse_rows(matrix),
+            labels,
+            row_weights(weights, len(labels)),
+            per_row("offset", offsets, len(labels)),
+            self._folds(X, labels),
+        )
+        job = self._job(local=True, names=names)
+        self._last_fit = fit_on_threads(job, cut_into_shards(sample, self.n_workers))
+        return with_columns(self._last_fit, names)
+
+    def _fit_table(self, X: Any, y: Any, weights: Any, offset: Any) -> Fit:
+        frame = as_table(X)
+        is_array = as_frame(X) is None
+        if is_array and self.formula is not None:
+            raise InputError("a formula names columns, so X must be a data frame")
+        validate_data(self, X if is_array else frame.to_native(), skip_check_array=True)
+        names = self._table_columns = tuple(map(str, frame.columns))
+        table = Table(frame, self._read_options(names), y, weights, offset)
+        folds = self._folds(X, table.code_labels(self._encode), table.kept)
+        spec = replace(self._spec(), reading=table.options)
+        job = LinearJob(spec, warm_start=self._start(), local=True)
+        # One shard, so that each warning is of the whole table. It lets the cells go once coded.
+        threads, unread = worker_count(self.n_workers, len(frame) * len(names)), [table.rows]
+        del table
+        with closing(LinearShard(lambda _: unread.pop(), threads, folds=folds)) as shard:
+            self._last_fit = fit_on_threads(job, {"X": shard})
+        return self._last_fit
 
     def _fit_collections(self, X: Any, y: Any, weights: Any, offsets: Any) -> Fit:
         from piag.dask.fitting import fit_collections
 
-        with _in_python_terms():
-            fit = self._last_fit = fit_collections(self, X, y, weights, offsets)
-        # A Dask array's name is that of its tasks.
-        label = None if hasattr(y, "chunks") else getattr(y, "name", None)
-        self.model_ = Model(self._named(fit, label))
-        return fit
-
-    def _job(self, local: bool) -> LinearJob:
-        spec, names = job_spec(self._options()), list(getattr(self, "feature_names_in_", ()))
-        return LinearJob(spec, warm_start=self._start(), local=local, feature_names=names)
+        for name in [*self._reading_parameters(), *["offset as a name"] * isinstance(offsets, str)]:
+            raise InputError(
+                f"{name} does not apply to a Dask collection, which holds only numbers"
+            )
+        names = column_names(getattr(X, "columns", ()))
+        self._last_fit = fit_collections(self, X, y, weights, offsets, names)
+        return with_columns(self._last_fit, names)
 
     def _fit_remotely(self, rows: RemoteRows) -> Fit:
-        with _in_python_terms():
-            spec = job_spec(self._options())
-            fit = self._last_fit = rows.fit(
-                spec, self._start(), any_classes=spec.loss == "logistic"
-            )
-        self.model_ = Model(fit)
+        for name in self._reading_parameters():
+            raise InputError(f"a cluster's workers read its data; give cluster.data({name}=...)")
+        spec = self._spec()
+        fit = self._last_fit = rows.fit(spec, self._start(), any_classes=spec.loss == "logistic")
         self.n_features_in_ = fit.schema.n_features
         if fit.schema.classes:
-            self.classes_ = self.model_.classes_
+            self.classes_ = Model(fit).classes_
         if fit.schema.kind == "table":
             self.feature_names_in_ = np.array(fit.schema.feature_names(), dtype=object)
         return fit
 
-    def _score_remotely(self, rows: Any, *columns: ArrayLike | None) -> float:
-        if is_dask(rows):
-            from piag.dask.predicting import score_in_place
-
-            return score_in_place(self, rows, *columns)
-        _refuse_columns(*columns)
-        with _in_python_terms():
-            scores = rows.evaluate(self)
-        for warning in scores.warnings:
-            warnings.warn(without_flags(warning), stacklevel=3)
-        return math.nan if scores.score is None else scores.score
-
-    def _sample(
-        self, X: Any, y: ArrayLike | None, weights: ArrayLike | None, offsets: ArrayLike | None
-    ) -> Sample:
-        X, labels = validate_data(self, X, y, **_LAYOUTS)
-        sample = Sample(
-            X if isinstance(X, np.ndarray) else sparse_rows(X),
-            self._encode(labels),
-            _per_row("sample_weight", weights, len(labels)),
-            _per_row("offset", offsets, len(labels)),
-        )
-        if sample.weights is not None:
-            refuse_negative("sample_weight", sample.weights)
-            if not sample.weights.any():
-                raise InputError("sample_weight is zero for every row")
-        return sample
+    def _job(self, local: bool, names: Sequence[str]) -> LinearJob:
+        """Of a matrix whose columns have these names, if any."""
+        spec = self._spec(names)
+        return LinearJob(spec, warm_start=self._start(), local=local, feature_names=names)
 
     def _options(self) -> dict[str, Any]:
         """The fields of the `JobSpec`. Each subclass adds its own."""
@@ -234,48 +191,18 @@ class LinearEstimator(BaseEstimator, ABC):  # type: ignore[misc]
             "intercept": self.fit_intercept,
             "standardize": self.standardize,
             "normalize_rows": self.normalize_rows,
-            "penalty": {
-                "l2": self.l2,
-                "lower": self._by_position("lower", -np.inf),
-                "upper": self._by_position("upper", np.inf),
-                "penalty_weights": self._by_position("penalty_weights", 1.0),
-            },
             "solver": {"method": self.method, "tol": self.tol, "max_steps": self.max_steps},
         }
 
-    def _by_position(self, parameter: str, default: float) -> PerFeature | Vector:
-        """A per-feature parameter, without the column names that the job does not know."""
-        value = normalise(parameter, getattr(self, parameter), default)
-        if not isinstance(value, dict) or not hasattr(self, "feature_names_in_"):
-            return value
-        names = self.feature_names_in_.tolist()
-        return by_name(parameter, value, names, names, default)
+    def _spec(self, names: Sequence[str] = ()) -> JobSpec:
+        return job_spec(self._options() | {"penalty": self._penalty_options(names)})
+
+    def _folds(self, X: Any, labels: NDArray[Any], kept: Mask | None = None) -> Indices | None:
+        """The fold of each row that is `kept`, if there are folds."""
+        return None
 
     def _start(self) -> Fit | None:
         return None
-
-    def _coef_path(self) -> NDArray[np.float64]:
-        fit = self.model_.fit
-        path = np.zeros((len(fit.path), fit.schema.n_outputs, fit.schema.n_features))
-        for matrix, point in zip(path, fit.path, strict=True):
-            matrix[:, point.coefficients.features] = point.coefficients.values.T
-        return path.reshape(-1, *self.coef_.shape)
-
-    def _named(self, fit: Fit, label: object) -> Fit:
-        """`fit` with a data frame's column names, where the job saw only positions."""
-        if not hasattr(self, "feature_names_in_"):
-            return fit
-        columns = tuple(ColumnCoding(str(name)) for name in self.feature_names_in_)
-        name = label if isinstance(label, str) and label not in self.feature_names_in_ else None
-        schema = replace(fit.schema, kind="table", columns=columns, label_name=name)
-        return replace(fit, schema=schema)
-
-    def _scores(self, X: Any, offset: ArrayLike | None) -> NDArray[np.float64]:
-        check_is_fitted(self)
-        is_table = self._is_of_files and self.model_.fit.schema.kind == "table"
-        # The model codes a frame's text as it did the table's.
-        rows = X if is_table else validate_data(self, X, reset=False, **_LAYOUTS)
-        return self.model_.decision_function(rows, offset=offset)
 
 
 @with_parameters
@@ -294,48 +221,15 @@ class FixedPenalty(LinearEstimator):
     _selection = cast(dict[str, Any] | None, None)
     """The path that `fit_path` has it follow."""
 
+    @property
+    def _has_l1(self) -> bool:
+        return bool(self.l1)
+
+    def _penalty_options(self, names: Sequence[str]) -> dict[str, Any]:
+        return super()._penalty_options(names) | {"l1": self.l1}
+
     def _options(self) -> dict[str, Any]:
-        options = super()._options()
-        options["penalty"]["l1"] = self.l1
-        return options | {"selection": self._selection or {}}
+        return super()._options() | {"selection": self._selection or {}}
 
     def _start(self) -> Fit | None:
         return getattr(self, "_last_fit", None) if self.warm_start else None
-
-
-def lies_elsewhere(X: Any) -> bool:
-    """Whether the rows are scored where they are."""
-    return isinstance(X, RemoteRows) or is_dask(X)
-
-
-def refuse_negative(name: str, values: Vector) -> None:
-    """A shard would refuse them too, but it counts rows from its own first."""
-    if (negative := values < 0).any():
-        raise InputError(f"{name} must not be negative, but is in row {negative.argmax()}")
-
-
-@contextmanager
-def _in_python_terms() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(without_flags(str(error))) from None
-
-
-def _refuse_columns(*columns: ArrayLike | None) -> None:
-    if any(column is not None for column in columns):
-        raise InputError(
-            "a cluster's data brings its own y, weights and offsets; name their columns, as in "
-            "cluster.data(label=..., weight=..., offset=...)"
-        )
-
-
-def _per_row(name: str, values: ArrayLike | None, n_rows: int) -> Vector | None:
-    if values is None:
-        return None
-    if np.isscalar(values):
-        values = np.full(n_rows, values)
-    column: Vector = check_array(values, ensure_2d=False, dtype=np.float64, input_name=name)
-    if column.shape != (n_rows,):
-        raise InputError(f"{name} has shape {column.shape}, and X has {n_rows} rows")
-    return column

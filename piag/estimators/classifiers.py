@@ -6,13 +6,15 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
 
 from piag.dask.dispatch import lazy_on_dask
-from piag.estimators.base import FixedPenalty, LinearEstimator, lies_elsewhere
+from piag.estimators.base import FixedPenalty, LinearEstimator
 from piag.estimators.cross_validation import CrossValidated
 from piag.estimators.inference import WithErrors
 from piag.estimators.parameters import with_parameters
+from piag.estimators.predicting import lies_elsewhere
 from piag_core.arrays import Matrix
 from piag_core.data.description import Label
 from piag_core.data.labels import spell
@@ -43,12 +45,18 @@ class Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
         return self.classes_[positions]
 
     def score(
-        self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
     ) -> float:
         """The accuracy. A cluster's `data(...)` is scored at its workers, and needs no y."""
         if lies_elsewhere(X):
-            return self._score_remotely(X, y, sample_weight)
-        return float(super().score(X, y, sample_weight))
+            return self._score_remotely(X, y, sample_weight, offset)
+        X, y, weights, offset = self._scorable(X, y, sample_weight, offset)
+        return float(accuracy_score(y, self.predict(X, offset=offset), sample_weight=weights))
 
     def _encode(self, y: NDArray[Any]) -> NDArray[Any]:
         check_classification_targets(y)

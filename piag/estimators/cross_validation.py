@@ -1,7 +1,6 @@
 """Choosing l1 along a path, by cross-validation over scikit-learn's own folds."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -12,9 +11,8 @@ from sklearn.model_selection import check_cv
 
 from piag.estimators.base import LinearEstimator
 from piag.estimators.parameters import path_selection, with_parameters
-from piag.estimators.shards import Sample
 from piag.remote.rows import RemoteRows
-from piag_core.arrays import Indices, Matrix, Vector
+from piag_core.arrays import Indices, Mask, Matrix, Vector
 from piag_core.errors import InputError
 from piag_core.job.result import Fit
 from piag_core.job.spec import SelectionOptions
@@ -56,14 +54,14 @@ class CrossValidated(LinearEstimator):
         """A `coef_`, fitted to all rows, for each of `l1_values_`."""
         return self._coef_path()
 
-    def _sample(
-        self, X: Any, y: ArrayLike | None, weights: ArrayLike | None, offsets: ArrayLike | None
-    ) -> Sample:
-        sample = super()._sample(X, y, weights, offsets)
-        splitter = check_cv(self.cv, sample.labels, classifier=is_classifier(self))
-        folds = _fold_of_each_row(splitter.split(X, sample.labels), len(sample.labels))
+    def _folds(self, X: Any, labels: NDArray[Any], kept: Mask | None = None) -> Indices:
+        if kept is not None and isinstance(self.cv, Integral | None):
+            # Only a splitter or a list can refer to the rows that are left out.
+            X, labels, kept = labels[kept], labels[kept], None
+        splitter = check_cv(self.cv, labels, classifier=is_classifier(self))
+        folds = _fold_of_each_row(splitter.split(X, labels), len(labels))
         self._n_folds = int(folds.max()) + 1
-        return replace(sample, folds=folds)
+        return folds if kept is None else folds[kept]
 
     def _fit_remotely(self, rows: RemoteRows) -> Fit:
         self._leave_folds_to_workers()

@@ -1,7 +1,8 @@
 """An estimator's parameters: how they are declared, and how they become a job's options."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, is_dataclass
 from inspect import cleandoc
 from numbers import Integral
@@ -40,8 +41,13 @@ def with_parameters(cls: type[T]) -> type[T]:
 
 def job_spec(options: Mapping[str, Any]) -> JobSpec:
     """Check the type and range of each of `options`, which are nested as `JobSpec` is."""
+    return checked(options, JobSpec)
+
+
+def checked(options: Mapping[str, Any], kind: type[T]) -> T:
+    """An options dataclass of any `kind`, or an `InputError` that names the parameter."""
     try:
-        return msgspec.convert(_plain(options), JobSpec)
+        return msgspec.convert(_plain(options), kind)
     except msgspec.ValidationError as error:
         if isinstance(error.__cause__, InputError):
             raise error.__cause__ from None
@@ -65,7 +71,17 @@ def without_flags(message: str) -> str:
         name = flag[1].replace("-", "_")
         return _RENAMED.get(name, name)
 
-    return re.sub(r"(?<!\S)--([a-z][a-z0-9_-]*)", parameter, message)
+    message = re.sub(r"(?<!\S)--missing (drop|impute)\b", r"missing='\1'", message)
+    return re.sub(r"(?<![^\s(])--([a-z][a-z0-9_-]*)", parameter, message)
+
+
+@contextmanager
+def in_python_terms() -> Iterator[None]:
+    """Have an `InputError` name parameters, and not flags."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(without_flags(str(error))) from None
 
 
 def _plain(value: object) -> object:

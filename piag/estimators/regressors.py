@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
 
 from piag.dask.dispatch import lazy_on_dask
-from piag.estimators.base import FixedPenalty, LinearEstimator, lies_elsewhere, refuse_negative
+from piag.estimators.base import FixedPenalty, LinearEstimator
 from piag.estimators.cross_validation import CrossValidated
 from piag.estimators.inference import WithErrors
 from piag.estimators.parameters import with_parameters
+from piag.estimators.predicting import lies_elsewhere
+from piag.estimators.shards import refuse_negative
 from piag_core.arrays import Vector
 from piag_core.errors import InputError
 from piag_core.losses.negative_binomial import NegativeBinomial
@@ -30,12 +33,18 @@ class Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
         return self.model_.predict_from_scores(scores)
 
     def score(
-        self, X: Any, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
     ) -> float:
         """R². A cluster's `data(...)` is scored at its workers, and needs no y."""
         if lies_elsewhere(X):
-            return self._score_remotely(X, y, sample_weight)
-        return float(super().score(X, y, sample_weight))
+            return self._score_remotely(X, y, sample_weight, offset)
+        X, y, weights, offset = self._scorable(X, y, sample_weight, offset)
+        return float(r2_score(y, self.predict(X, offset=offset), sample_weight=weights))
 
     def _encode(self, y: NDArray[Any]) -> Vector:
         return y.astype(np.float64, copy=False)
@@ -83,6 +92,7 @@ class LogLinkRegressor(Regressor):
         """D², the share of the deviance that is explained."""
         if lies_elsewhere(X):
             return self._score_remotely(X, y, sample_weight, offset)
+        X, y, sample_weight, offset = self._scorable(X, y, sample_weight, offset)
         scores = self._scores(X, offset)
         labels = self._encode(column_or_1d(check_array(y, ensure_2d=False, input_name="y")))
         weights = np.ones(len(labels)) if sample_weight is None else column_or_1d(sample_weight)

@@ -1,4 +1,4 @@
-"""Cutting the caller's rows into shards that are views of them."""
+"""The caller's rows, checked and cut into shards that are views of them."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -6,7 +6,8 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils.validation import check_array
 
 from piag_core.arrays import Indices, Vector
 from piag_core.cpus import available_cpus
@@ -17,6 +18,9 @@ from piag_core.errors import InputError
 from piag_core.limits import MAX_SHARDS
 from piag_core.shard import Shard
 from worker_service.compute.linear_shard import LinearShard
+
+LAYOUTS = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
+"""What scikit-learn's checks may leave as it is."""
 
 _ENTRIES_PER_WORKER = 250_000
 """With fewer, handing a gradient to a thread costs more than the thread saves."""
@@ -31,6 +35,42 @@ class Sample:
     weights: Vector | None
     offsets: Vector | None
     folds: Indices | None = None
+
+
+def per_row(
+    name: str, values: ArrayLike | None, n_rows: int, *, allow_gaps: bool = False
+) -> Vector | None:
+    """A number for each row, from a column or from one number."""
+    if values is None:
+        return None
+    if isinstance(values, str):
+        raise InputError(f"{name} must hold a number for each row; got {values!r}")
+    if np.isscalar(values):
+        values = np.full(n_rows, values)
+    finite = "allow-nan" if allow_gaps else True
+    column: Vector = check_array(
+        values, ensure_2d=False, dtype=np.float64, input_name=name, ensure_all_finite=finite
+    )
+    if column.shape != (n_rows,):
+        raise InputError(f"{name} has shape {column.shape}, and X has {n_rows} rows")
+    return column
+
+
+def row_weights(
+    values: ArrayLike | None, n_rows: int, *, allow_gaps: bool = False
+) -> Vector | None:
+    weights = per_row("sample_weight", values, n_rows, allow_gaps=allow_gaps)
+    if weights is not None:
+        refuse_negative("sample_weight", weights)
+        if not weights.any():
+            raise InputError("sample_weight is zero for every row")
+    return weights
+
+
+def refuse_negative(name: str, values: Vector) -> None:
+    """A shard would refuse them too, but it counts rows from its own first."""
+    if (negative := values < 0).any():
+        raise InputError(f"{name} must not be negative, but is in row {negative.argmax()}")
 
 
 def cut_into_shards(sample: Sample, n_workers: int | None) -> dict[str, Shard]:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
+from piag_core.errors import InputError
 from piag_core.job.result import Fit
 from piag_core.job.spec import JobSpec
 
@@ -20,3 +21,12 @@ class RemoteRows(ABC):
     @abstractmethod
     def evaluate(self, model: Any) -> "Scores":
         """The figures of `piag predict`, for a fitted estimator or a `piag.Model`."""
+
+
+def refuse_columns(*columns: object) -> None:
+    """The y, weights and offsets that were given beside such rows."""
+    if any(column is not None for column in columns):
+        raise InputError(
+            "a cluster's data brings its own y, weights and offsets; name their columns, as in "
+            "cluster.data(label=..., weight=..., offset=...)"
+        )
