@@ -17,7 +17,7 @@ from piag_core.errors import InputError
 Kind = Literal["number", "boolean", "words", "other"]
 
 _WORDS = (nw.String, nw.Categorical, nw.Enum)
-_NUMPY_KINDS: dict[str, Kind] = {"b": "boolean"} | dict.fromkeys("iufc", "number")
+_NUMPY_KINDS: dict[str, Kind] = {"b": "boolean", "i": "number", "u": "number", "f": "number"}
 
 
 def as_frame(X: Any) -> nw.DataFrame[Any] | None:
@@ -64,9 +64,12 @@ def column_kinds(frame: nw.DataFrame[Any]) -> dict[str, Kind]:
     """By the columns' names."""
     kinds: dict[str, Kind] = {}
     own_types = frame.to_native().dtypes if frame.implementation.is_pandas_like() else {}
+    index = _stored_index(frame)
     for name, dtype in frame.schema.items():
-        if dtype == nw.Boolean:
-            kind: Kind = "boolean"
+        if name in index:
+            kind: Kind = "other"
+        elif dtype == nw.Boolean:
+            kind = "boolean"
         elif dtype.is_numeric():
             kind = "number"
         elif isinstance(dtype, _WORDS):
@@ -130,6 +133,12 @@ def arrow() -> Any:
     except ImportError:
         raise missing_extra("tables", "coding a table's text and missing values") from None
     return pyarrow
+
+
+def _stored_index(frame: nw.DataFrame[Any]) -> list[object]:
+    """The columns of an Arrow table that were a pandas frame's index."""
+    notes = frame.implementation.is_pyarrow() and frame.to_native().schema.pandas_metadata
+    return list(notes.get("index_columns", ())) if notes else []
 
 
 def _kind_of_objects(values: Iterable[object]) -> Kind:

@@ -52,7 +52,7 @@ def with_offset(fit: Fit, offset: Any) -> Fit:
     return replace(fit, spec=replace(fit.spec, reading=reading))
 
 
-def _label_type(classes: list[Any]) -> Any:
+def _label_type(classes: list[Any]) -> str:
     """What the stored classes, which are floats or text, do not show of themselves."""
     if all(isinstance(label, bool) for label in classes):
         return "boolean"

@@ -13,9 +13,10 @@ from piag.estimators.labels import GivenLabels
 from piag.estimators.shards import per_row, row_weights
 from piag_core.arrays import Mask, Vector
 from piag_core.data.labels import labels_of_array
+from piag_core.data.levels import one_spelling
 from piag_core.data.options import ReadOptions
 from piag_core.data.slices import WHOLE
-from piag_core.data.spelling import name_key
+from piag_core.data.spelling import name_key, quote
 from piag_core.data.tables.rows import TableRows
 from piag_core.errors import InputError
 
@@ -51,7 +52,7 @@ class Table:
             options, extras[_WEIGHT] = replace(options, weight=_WEIGHT), column
         if (column := per_row("offset", offset, len(frame), allow_gaps=True)) is not None:
             options, extras[_OFFSET] = replace(options, offset=_OFFSET), column
-        self.rows = TableRows([Frame(frame.to_native()).with_columns(extras)], options, WHOLE)
+        self.rows = TableRows([Frame(frame.to_native(), extras)], options, WHOLE)
         self.kept: Mask = self.rows.grid.kept.copy()
         """For each row of X, whether it is fitted."""
 
@@ -64,6 +65,12 @@ class Table:
         sources = np.where(kept, np.arange(len(kept)), np.flatnonzero(kept)[-1])
         labels = encode(self._labels.at(sources))
         values, words = labels_of_array(labels[kept])
+        for word, meant in one_spelling(words).items():
+            if word != meant:
+                raise InputError(
+                    f"y holds {quote(word)}, which a table reads as {quote(meant)} beside the "
+                    "other labels; write the labels one way"
+                )
         self.rows.labels = replace(self.rows.labels, values=values, words=words, hint="")
         return labels
 

@@ -1,14 +1,14 @@
 """A data frame in memory, read as if it were a table's file."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from piag_core.arrays import Indices
+from piag_core.arrays import Indices, Vector
 from piag_core.data.slices import Part, row_slices
-from piag_core.data.spelling import quote
+from piag_core.data.spelling import name_key, quote
 from piag_core.data.tables.arrow_table import ArrowTable
 from piag_core.errors import InputError
 
@@ -21,7 +21,17 @@ class Frame(ArrowTable):
     name = "the data frame"
     path = ""
 
-    def __init__(self, frame: Any) -> None:
+    def __init__(self, frame: Any, extras: Mapping[str, Vector] = {}) -> None:
+        """`extras` are further columns, which take the place of any with their names."""
+        self._take(frame)
+        replaced = set(map(name_key, extras))
+        own = ("" if name_key(name) in replaced else name for name in self.header or ())
+        self.header = [*own, *extras]
+        self._declared_names += extras
+        self._columns += [pa.chunked_array([values]) for values in extras.values()]
+        self.n_columns += len(extras)
+
+    def _take(self, frame: Any) -> None:
         self._columns: list[Any]
         if hasattr(frame, "iloc"):
             names, self._columns = _pandas_columns(frame)

@@ -32,15 +32,17 @@ def file(tmp_path):
         WORDS.set_axis([3, 2, 1, 0], axis=1),
         pd.DataFrame(X, columns=[0.5, 1.5, 2.5]),
         pd.DataFrame(X, columns=[" unit price", "Ünit, size", "column1"]),
-        pd.DataFrame(X, columns=["a b", "ab", "AB"]),
-        WORDS.set_axis(["a b", "ab", "AB", "Ab"], axis=1),
         NUMBERS.set_index(pd.Index(np.arange(60)[::-1] * 2, name="id")),
         WORDS.set_index(pd.Index([f"p{at}" for at in range(60)], name="person")),
         NUMBERS.assign(ward=pd.Categorical(COUNTS % 3), code=np.where(Y > 0, "01", "1")),
+        NUMBERS.assign(stay=pd.to_timedelta(YEARS.round(3), unit="h") - pd.Timedelta("3h")),
+        NUMBERS.assign(image=list(X[:, :2].round(3) ** 2)),
+        NUMBERS.assign(day=pd.Timestamp("2020-01-01") + pd.to_timedelta(COUNTS % 2, unit="D")),
         NUMBERS.assign(region=np.where(Y > 0, "NA", "EU")),
     ],
     ids=lambda frame: "-".join(map(str, frame.columns)),
 )
+@pytest.mark.filterwarnings("ignore:the column")
 def test_columns_are_found_again(frame, file):
     fitted = piag.ElasticNet(l2=0.1).fit(frame, Y)
     fitted.save(file)
@@ -48,6 +50,11 @@ def test_columns_are_found_again(frame, file):
     np.testing.assert_allclose(piag.load_model(file).predict(frame.iloc[:, ::-1]), expected)
     for data in written(frame, file.parent):
         np.testing.assert_allclose(predicted(file, data)["prediction"], expected)
+
+
+def test_a_table_whose_names_differ_only_in_case_is_refused_as_its_file_would_be():
+    with pytest.raises(piag.InputError, match="columns 1 and 3 are both named"):
+        piag.ElasticNet().fit(WORDS.rename(columns={"c": "A"}), Y)
 
 
 def test_a_frame_without_names_can_still_be_saved_for_libsvm_files(file):

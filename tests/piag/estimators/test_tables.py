@@ -73,6 +73,7 @@ def test_every_estimator_fits_and_scores_a_table_as_it_does_the_coded_matrix(kin
         lambda table: table.set_index(pd.Index(np.arange(ROWS)[::-1] * 3, name="id")),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the column .id. is an index")
 def test_every_kind_of_frame_gives_one_model(form):
     fitted = ridge(n_workers=2).fit(form(TABLE), Y)
     assert_same(fitted, ridge().fit(BY_HAND, Y))
@@ -106,6 +107,7 @@ def test_declared_types_are_believed():
         (TABLE, {"ignore": [-2]}),
         (TABLE[["age", "smokes"]].astype({"age": str}), {"numeric": ["age", "smokes"]}),
         (pl.from_pandas(TABLE[["age", "smokes"]]), {}),
+        (pa.Table.from_pandas(TABLE[["age", "smokes"]].set_index(np.arange(ROWS) ** 2)), {}),
         (TABLE[["age", "smokes"]].astype(float).astype(pd.SparseDtype(float, 0)), {}),
         (TABLE[["age", "smokes"]].astype(float).astype(pd.SparseDtype(float, 1)), {}),
     ],
@@ -150,6 +152,11 @@ def test_labels_with_gaps_keep_their_type(labels):
     y = [labels[at % 2] if at % 9 else None for at in range(ROWS)]
     fitted = piag.LogisticRegression(l2=0.1, missing="drop").fit(TABLE, pl.Series(y))
     assert repr(fitted.classes_.tolist()) == repr(labels)
+
+
+def test_labels_that_a_table_would_merge_are_refused():
+    with pytest.raises(piag.InputError, match=r"y holds '1\.0', which a table reads as '1'"):
+        piag.LogisticRegression().fit(TABLE, np.resize(["1", "1.0", "2"], ROWS))
 
 
 def test_a_gap_is_imputed_with_the_fits_mean_or_as_a_level():
