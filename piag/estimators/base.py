@@ -14,7 +14,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import validate_data
 
 from piag.dask.dispatch import is_dask
-from piag.estimators.frames import as_frame, as_table, column_names, is_matrix, naming_gaps
+from piag.estimators.frames import (
+    as_cells,
+    as_frame,
+    column_names,
+    is_matrix,
+    naming_gaps,
+    table_of,
+)
 from piag.estimators.naming import with_columns, with_label, with_offset
 from piag.estimators.parameters import in_python_terms, job_spec, with_parameters, without_flags
 from piag.estimators.penalties import Penalised
@@ -34,6 +41,7 @@ from piag.remote.rows import RemoteRows, refuse_columns
 from piag.threads import fit_on_threads
 from piag_core.arrays import Indices, Mask
 from piag_core.data.memory import sparse_rows
+from piag_core.data.tables.layout import numbered
 from piag_core.errors import InputError
 from piag_core.job.linear import LinearJob
 from piag_core.job.result import Fit
@@ -140,11 +148,14 @@ class LinearEstimator(ReadsTables, Penalised, Predicting, BaseEstimator, ABC):  
         return with_columns(self._last_fit, names)
 
     def _fit_table(self, X: Any, y: Any, weights: Any, offset: Any) -> Fit:
-        frame = as_table(X)
-        is_array = as_frame(X) is None
-        if is_array and self.formula is not None:
+        if (frame := as_frame(X)) is not None:
+            X = frame.to_native()
+        elif self.formula is None:
+            X = as_cells(X)
+            frame = table_of(X, numbered(X.shape[1]))
+        else:
             raise InputError("a formula names columns, so X must be a data frame")
-        validate_data(self, X if is_array else frame.to_native(), skip_check_array=True)
+        validate_data(self, X, skip_check_array=True)
         names = self._table_columns = tuple(map(str, frame.columns))
         table = Table(frame, self._read_options(names), y, weights, offset)
         folds = self._folds(X, table.code_labels(self._encode), table.kept)
@@ -160,10 +171,10 @@ class LinearEstimator(ReadsTables, Penalised, Predicting, BaseEstimator, ABC):  
     def _fit_collections(self, X: Any, y: Any, weights: Any, offsets: Any) -> Fit:
         from piag.dask.fitting import fit_collections
 
-        for name in [*self._reading_parameters(), *["offset as a name"] * isinstance(offsets, str)]:
-            raise InputError(
-                f"{name} does not apply to a Dask collection, which holds only numbers"
-            )
+        for name in self._reading_parameters():
+            raise InputError(f"{name} does not apply to a Dask collection, which must hold numbers")
+        if isinstance(offsets, str):
+            raise InputError("with a Dask collection, offset is the column itself, not its name")
         names = column_names(getattr(X, "columns", ()))
         self._last_fit = fit_collections(self, X, y, weights, offsets, names)
         return with_columns(self._last_fit, names)

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.utils.validation import check_array
 
 from piag_core.data.spelling import quote
 from piag_core.data.streams import missing_extra
-from piag_core.data.tables.layout import numbered
 from piag_core.errors import InputError
 
 Kind = Literal["number", "boolean", "words", "other"]
@@ -32,19 +32,17 @@ def as_frame(X: Any) -> nw.DataFrame[Any] | None:
     return nw.from_arrow(X, backend="pyarrow") if is_table else None
 
 
-def as_table(X: Any, names: Sequence[str] | None = None) -> nw.DataFrame[Any]:
-    """A frame itself. An array's columns get `names`, or else those of a file with no header."""
-    if (frame := as_frame(X)) is not None:
-        return frame
+def as_cells(X: Any) -> NDArray[Any]:
+    """Rows that are no frame, as an array whose cells keep their types."""
     if hasattr(X, "tocsr"):
         raise InputError("a sparse matrix is no table; give a data frame or a dense array")
-    array = np.asarray(X, dtype=object if isinstance(X, list | tuple) else None)
-    if array.ndim != 2:
-        raise InputError(f"X must have rows and columns, and has the shape {array.shape}")
-    names = numbered(array.shape[1]) if names is None else names
-    if len(names) != array.shape[1]:
-        raise InputError(f"X has {array.shape[1]} columns, and had {len(names)} in the fit")
-    columns = [arrow_column(cells, quote(x)) for x, cells in zip(names, array.T, strict=True)]
+    rows = np.array(X, dtype=object) if isinstance(X, list | tuple) else X
+    cells: NDArray[Any] = check_array(rows, dtype=None, ensure_all_finite=False, input_name="X")
+    return cells
+
+
+def table_of(cells: NDArray[Any], names: Sequence[str]) -> nw.DataFrame[Any]:
+    columns = [arrow_column(column, quote(x)) for x, column in zip(names, cells.T, strict=True)]
     table: nw.DataFrame[Any] = nw.from_native(arrow().table(columns, names=list(names)))
     return table
 

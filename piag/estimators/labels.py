@@ -27,7 +27,7 @@ class GivenLabels:
     def of(cls, y: Any, frame: nw.DataFrame[Any], options: ReadOptions) -> Self:
         response = options.formula and options.formula.response
         if y is None and not response:
-            raise InputError("the estimator requires y to be passed, or a formula with a response")
+            raise InputError("y should be a 1d array of labels, unless a formula has a response")
         if y is not None and response and not response.is_column:
             raise InputError(f"the formula computes its response, {response}, so leave out y")
         values = column_or_1d(

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from piag.dask.dispatch import is_dask
 from piag.estimators.fitted import Fitted
-from piag.estimators.frames import as_frame, as_table, naming_gaps
+from piag.estimators.frames import as_cells, as_frame, naming_gaps, table_of
 from piag.estimators.labels import GivenLabels
 from piag.estimators.parameters import in_python_terms, without_flags
 from piag.estimators.shards import LAYOUTS, per_row
@@ -29,7 +29,7 @@ class Predicting(Fitted):
             with naming_gaps(X):
                 X = validate_data(self, X, reset=False, **LAYOUTS)
         elif self._table_columns is not None or as_frame(X) is not None:
-            X = as_table(X, self._table_columns).to_native()
+            X = self._as_table(X).to_native()
         if offset is None and self.model_.fit.spec.reading.offset == UNNAMED_OFFSET:
             offset = 0.0
         with in_python_terms():
@@ -40,7 +40,7 @@ class Predicting(Fitted):
         check_is_fitted(self)
         if not self._codes_tables or (self._table_columns is None and as_frame(X) is None):
             return X, y, weights, offset
-        fit, frame = self.model_.fit, as_table(X, self._table_columns)
+        fit, frame = self.model_.fit, self._as_table(X)
         labels = GivenLabels.of(y, frame, fit.spec.reading)
         if fit.spec.reading.missing == "error":
             return X, labels.values, weights, offset
@@ -58,6 +58,14 @@ class Predicting(Fitted):
         weights, offset = (None if column is None else column[kept] for column in columns)
         rows: nw.DataFrame[Any] = frame[np.flatnonzero(kept)]
         return rows.to_native(), labels.at(kept), weights, offset
+
+    def _as_table(self, X: Any) -> nw.DataFrame[Any]:
+        """A frame's columns are found by name, and an array's are those of the fit, in order."""
+        if (frame := as_frame(X)) is not None:
+            return frame
+        cells = as_cells(X)
+        validate_data(self, cells, reset=False, skip_check_array=True)
+        return table_of(cells, self._table_columns or ())
 
     def _score_remotely(self, rows: Any, *columns: ArrayLike | None) -> float:
         if is_dask(rows):

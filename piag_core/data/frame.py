@@ -24,6 +24,11 @@ class Frame(ArrowTable):
     def __init__(self, frame: Any, extras: Mapping[str, Vector] = {}) -> None:
         """`extras` are further columns, which take the place of any with their names."""
         self._take(frame)
+        self.warnings = tuple(
+            f"column {position} (counted from 0) has no name, and was left out"
+            for position, name in enumerate(self._declared_names)
+            if not name.strip()
+        )
         replaced = set(map(name_key, extras))
         own = ("" if name_key(name) in replaced else name for name in self.header or ())
         self.header = [*own, *extras]
@@ -71,8 +76,9 @@ class Frame(ArrowTable):
 def _pandas_columns(frame: Any) -> tuple[list[str], list[Any]]:
     """The columns' names and arrays, and then those of a named index."""
     found = [(str(name), column.array) for name, column in frame.items()]
+    taken = {name_key(name) for name, _ in found}
     for level, name in enumerate(frame.index.names):
-        if name is not None and name not in frame.columns:
+        if name is not None and name_key(str(name)) not in taken:
             found.append((str(name), frame.index.get_level_values(level).array))
     return [name for name, _ in found], [array for _, array in found]
 

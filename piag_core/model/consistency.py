@@ -88,5 +88,10 @@ def _suit_their_type(schema: Schema) -> bool:
     if schema.label_type == "boolean":
         return len(classes) == 2
     if schema.label_type == "integer":
-        return all(isinstance(label, str) and _INTEGER.fullmatch(label) for label in classes)
+        texts = [label for label in classes if isinstance(label, str) and _INTEGER.fullmatch(label)]
+        integers = list(map(int, texts))
+        return len(texts) == len(classes) and any(
+            all(span.min <= integer <= span.max for integer in integers)
+            for span in (np.iinfo(np.int64), np.iinfo(np.uint64))
+        )
     return schema.label_type != "float" or not any(isinstance(label, str) for label in classes)

@@ -75,7 +75,8 @@ class Model:
         if label_type == "boolean":
             return np.array([False, True])
         if label_type == "integer":
-            return np.array([int(label) for label in classes])
+            integers = [int(label) for label in classes]
+            return np.array(integers, np.uint64 if max(integers) >= 2**63 else np.int64)
         if any(isinstance(label, str) for label in classes):
             return np.array(classes, dtype=object)
         numbers = np.array(classes, dtype=np.float64)

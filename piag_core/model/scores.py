@@ -1,5 +1,6 @@
 """A model's scores on rows in any of the forms in which users hold them."""
 
+import inspect
 import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -66,7 +67,7 @@ def _frame_rows(fit: Fit, frame: object, offset: ArrayLike | None) -> tuple[Any,
             f"prediction; leave such rows out{cure}"
         )
     for warning in coded.warnings:
-        warnings.warn(warning, stacklevel=5)
+        _warn(warning)
     return coded.features, coded.offsets if offset is None else offset
 
 
@@ -81,11 +82,18 @@ def _check_width(fit: Fit, shape: tuple[int, ...], is_sparse: bool) -> None:
         )
     if width != expected and not is_sparse:
         fate = "count as 0" if width < expected else "count for nothing"
-        warnings.warn(
+        _warn(
             f"the rows have {width} columns, and the model has {expected} features; they are "
-            f"matched from the first, and the last {abs(width - expected)} {fate}",
-            stacklevel=5,
+            f"matched from the first, and the last {abs(width - expected)} {fate}"
         )
+
+
+def _warn(message: str) -> None:
+    """At the user's own line, whichever of a model's or an estimator's methods it has called."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(("piag.", "piag_core.")):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
 
 
 def _sparse_products(fit: Fit, rows: Any) -> tuple[Matrix, Vector | None]:

@@ -72,6 +72,7 @@ def test_a_frame_without_names_can_still_be_saved_for_libsvm_files(file):
         pd.Series([False, True]),
         pd.Series([-1, 7]),
         pd.Series([2**60, 2**60 + 1]),
+        pd.Series([1, 2**63 + 1], dtype="uint64"),
         pd.Series([0.0, 1.0]),
         pd.Series(["10", "9"]),
         pd.Series(["01", "1"]),

@@ -2,7 +2,9 @@
 
 import subprocess
 import sys
+from unittest.mock import Mock
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -14,6 +16,7 @@ from sklearn.model_selection import KFold, PredefinedSplit, cross_val_score
 
 import piag
 from piag.estimators.base import LinearEstimator
+from piag.remote.rows import RemoteRows
 
 RANDOM = np.random.default_rng(0)
 ROWS = 120
@@ -118,6 +121,33 @@ def test_without_words_beside_it_a_boolean_is_one_feature(frame, reading):
     np.testing.assert_allclose(fitted.predict(frame), expected.predict(BY_HAND[:, [0, 5]]), 1e-5)
 
 
+def test_a_column_without_a_name_is_left_out_with_a_warning():
+    with pytest.warns(UserWarning, match="column 3 .* has no name"):
+        assert_same(ridge().fit(TABLE.assign(**{"": Y}), Y), ridge().fit(BY_HAND, Y))
+
+
+def test_an_unseen_category_counts_for_nothing_and_warns_at_the_callers_line():
+    fitted = ridge().fit(TABLE, Y)
+    with pytest.warns(UserWarning, match="'Elm'") as caught:
+        found = fitted.predict(TABLE.assign(town="Elm"))
+    np.testing.assert_allclose(
+        found, BY_HAND * [1, 0, 0, 0, 1, 1] @ fitted.coef_ + fitted.intercept_
+    )
+    assert caught[0].filename == __file__
+
+
+def test_a_tables_estimator_predicts_a_dask_frame_but_is_not_fitted_to_one():
+    lazy, fitted = dd.from_pandas(TABLE, 2), ridge().fit(TABLE, Y)
+    np.testing.assert_allclose(fitted.predict(lazy).compute(), fitted.predict(TABLE))
+    with pytest.raises(piag.InputError, match=r"^categorical does not apply to a Dask"):
+        ridge(categorical="town").fit(lazy, Y)
+
+
+def test_reading_parameters_are_not_lost_on_a_clusters_data():
+    with pytest.raises(piag.InputError, match=r"give cluster\.data\(missing=\.\.\.\)"):
+        ridge(missing="drop").fit(Mock(RemoteRows))
+
+
 def test_only_a_table_needs_pyarrow():
     code = (
         "import sys; sys.modules['pyarrow'] = None\n"
@@ -176,6 +206,8 @@ def test_an_array_is_a_table_whose_columns_count_from_zero():
     coded = np.c_[GAPPY.age.fillna(GAPPY.age.mean()), BY_HAND[:, 1:4]]
     assert_same(fitted, ridge().fit(coded, Y))
     np.testing.assert_allclose(fitted.predict(array), coded @ fitted.coef_ + fitted.intercept_)
+    with pytest.raises(ValueError, match="expecting 2 features"):
+        fitted.predict(coded)
 
 
 @pytest.mark.filterwarnings("ignore:.*left out")
@@ -239,7 +271,7 @@ def test_standard_errors_take_a_text_columns_first_level_as_its_reference():
         ({}, {"X": pl.from_pandas(TABLE).lazy()}, "collect its rows"),
         ({}, {"y": np.where(WHOLE, Y, np.nan)}, r"row 2: the column '\(y\)' has a missing"),
         ({}, {"y": Y[1:]}, "y has 119 rows, and X has 120"),
-        ({}, {"y": None}, "requires y"),
+        ({}, {"y": None}, "unless a formula has a response"),
         ({}, {"offset": "years"}, "no column 'years'"),
         ({"missing": "drop"}, {"X": GAPPY, "y": np.where(np.arange(ROWS) == 50, -1, Y)}, "row 50"),
         ({"missing": "drop"}, {"y": Y * np.nan}, "no rows to fit; 120 of 120"),
