@@ -15,6 +15,8 @@ from tests.piag_core.job.from_files import fit_shards, shard
 WRITERS = {
     "csv": lambda table, path: table.to_pandas().to_csv(path, index=False),
     "parquet": lambda table, path: parquet.write_table(table, path, row_group_size=16),
+    "feather": lambda table, path: table.to_pandas().to_feather(path, chunksize=16),
+    "jsonl": lambda table, path: pl.from_arrow(table).write_ndjson(path),
 }
 FRAMES = {"pandas": pa.Table.to_pandas, "polars": pl.from_arrow, "arrow": lambda table: table}
 WORDS = ["Lund", "Umeå", "two words", "a,b", 'say "hi"', "東京"]
