@@ -46,7 +46,7 @@ class Schema:
     decimal: str = field(default="", compare=False)
     """The decimal mark for a file that shows none of its own. Empty if the fit met none."""
     label_type: str = field(default="", compare=False)
-    """It is "boolean" or "float" for an estimator whose classes were of that type."""
+    """An estimator's classes were "boolean", "float", or "integer" past a float's precision."""
 
     @property
     def n_outputs(self) -> int:

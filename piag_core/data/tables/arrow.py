@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from piag_core.arrays import Vector
 from piag_core.data.files import Cells, Durations, TextCells
-from piag_core.data.spelling import quote
+from piag_core.data.spelling import quote, spell_number
 from piag_core.data.tables.arrow_vectors import is_vector, vector_cells
 from piag_core.data.tables.cells import USUAL_MARKERS, Markers, number_in
 from piag_core.errors import InputError
@@ -39,7 +39,10 @@ def typed_cells(
             column = pc.if_else(pc.is_nan(column), None, column)
         coded = column.cast(pa.large_string()).dictionary_encode()
         codes = coded.indices.fill_null(-1).to_numpy()
-        return TextCells(codes, coded.dictionary.to_pylist(), "category" if is_category else "text")
+        texts = coded.dictionary.to_pylist()
+        if is_float:  # Arrow writes 1e-7 where Python and pandas write 1e-07.
+            texts = [spell_number(float(text)) for text in texts]
+        return TextCells(codes, texts, "category" if is_category else "text")
     except pa.ArrowException as error:
         raise InputError(
             f"{source}: the column {quote(name)} has the type {column.type}, which is neither "

@@ -81,6 +81,8 @@ def _joined(rows: SparseRows, vectors: SparseRows, start: int) -> SparseRows:
 
 def _order(grid: Grid, schema: Schema) -> list[int]:
     """Where each of the schema's columns is in the grid."""
+    if [column.name for column in grid.features] == [coding.name for coding in schema.columns]:
+        return list(range(len(schema.columns)))  # An estimator's names may share a key.
     position_of = {name_key(column.name): at for at, column in enumerate(grid.features)}
     keys = [name_key(coding.name) for coding in schema.columns]
     if set(keys) != set(position_of):

@@ -1,12 +1,13 @@
 """Which of a table's columns are the label, the weight, the offset and the features."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 from piag_core.data.files import TableFile
 from piag_core.data.options import ReadOptions
 from piag_core.data.schema import Schema
-from piag_core.data.spelling import quote, quote_some
+from piag_core.data.spelling import name_key, quote, quote_some
 from piag_core.data.tables.formula_layout import computed_for_prediction, with_formula
 from piag_core.data.tables.roles import ColumnNames, is_position
 from piag_core.data.tables.roles import Roles as Roles
@@ -73,7 +74,8 @@ def layout_for_prediction(file: TableFile, schema: Schema, options: ReadOptions)
     by_name |= schema.design is not None  # A formula has not read every column.
     names = (header or numbered(file.n_columns)) if by_name else _as_fitted(file, schema, options)
     columns = ColumnNames(file, names)
-    found = {coding.name: columns.named(coding.name) for coding in schema.columns}
+    keys = Counter(name_key(coding.name) for coding in schema.columns)
+    found = {c.name: columns.of_model(c.name, keys[name_key(c.name)] > 1) for c in schema.columns}
     features = [position for position in found.values() if position is not None]
     if lacking := [name for name, position in found.items() if position is None]:
         others = f", and with {quote_some(lacking[1:])}, which the file lacks too"

@@ -7,7 +7,7 @@ from piag_core.data.files import TableBatch, TableFile
 from piag_core.data.options import ReadOptions
 from piag_core.data.schema import ColumnCoding, Schema
 from piag_core.data.slices import Part
-from piag_core.data.spelling import quote, quote_some
+from piag_core.data.spelling import name_key, quote, quote_some
 from piag_core.data.tables.cells import Markers
 from piag_core.data.tables.column import Column, Kind
 from piag_core.data.tables.decimal_marks import share_decimal_mark
@@ -32,7 +32,7 @@ class ModelTables:
         may_lack: tuple[str, ...] = (),
     ) -> None:
         share_decimal_mark(files, schema.decimal)
-        self.schema = _as_table(files[0], schema)
+        self.schema = _as_table(files[0], schema, options)
         self._options, self._may_lack = options, may_lack
         layouts = [layout_for_prediction(file, self.schema, options) for file in files]
         pairs = zip(files, layouts, strict=True)
@@ -106,12 +106,14 @@ def _kind(coding: ColumnCoding) -> Kind | None:
     return "numeric" if coding.levels is None else "text"
 
 
-def _as_table(file: TableFile, schema: Schema) -> Schema:
+def _as_table(file: TableFile, schema: Schema, options: ReadOptions) -> Schema:
     """Let a model without column names take a table's columns in order, and then a label."""
     if schema.kind == "table":
         return schema
     header = enumerate(file.header or numbered(file.n_columns))
     names = [name for at, name in header if name and at not in file.index_columns]
+    if options.offset is not None:
+        names = [name for name in names if name_key(name) != name_key(options.offset)]
     if len(names) - schema.n_features not in (0, 1):
         raise InputError(
             f"{file.name}: there are {len(names):,} columns; the model has no column names and "

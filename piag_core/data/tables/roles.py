@@ -108,6 +108,14 @@ class ColumnNames:
             )
         return positions[0] if positions else None
 
+    def of_model(self, name: str, has_twin: bool) -> int | None:
+        """The exact spelling decides between names that differ only in letter case or spaces."""
+        alike = self._positions.get(name_key(name), [])
+        exact = [position for position in alike if self.names[position] == name]
+        if len(exact) == 1:
+            return exact[0]
+        return None if has_twin and not exact else self.named(name)
+
     def find(self, reference: str) -> int | None:
         position = self.named(reference)
         if position is None and is_position(reference) and int(reference) <= len(self.names):

@@ -38,6 +38,9 @@ def file(tmp_path):
         NUMBERS.assign(stay=pd.to_timedelta(YEARS.round(3), unit="h") - pd.Timedelta("3h")),
         NUMBERS.assign(image=list(X[:, :2].round(3) ** 2)),
         NUMBERS.assign(day=pd.Timestamp("2020-01-01") + pd.to_timedelta(COUNTS % 2, unit="D")),
+        pd.DataFrame(X, columns=["a b", "ab", "AB"]),
+        NUMBERS.set_index(pd.Index(np.arange(60) ** 2, name="A")),
+        NUMBERS.assign(dose=pd.Categorical(np.where(Y > 0, 1e-7, 0.5))),
         NUMBERS.assign(region=np.where(Y > 0, "NA", "EU")),
     ],
     ids=lambda frame: "-".join(map(str, frame.columns)),
@@ -55,6 +58,20 @@ def test_columns_are_found_again(frame, file):
 def test_a_table_whose_names_differ_only_in_case_is_refused_as_its_file_would_be():
     with pytest.raises(piag.InputError, match="columns 1 and 3 are both named"):
         piag.ElasticNet().fit(WORDS.rename(columns={"c": "A"}), Y)
+
+
+def test_one_column_does_not_stand_for_two_whose_names_differ_only_in_case():
+    model = piag.ElasticNet(l2=0.1).fit(NUMBERS.rename(columns={"c": "A"}), Y).to_model()
+    with pytest.raises(piag.InputError, match="no column 'A'"):
+        model.predict(NUMBERS)
+
+
+def test_an_arrays_model_takes_its_offset_from_a_named_column(file):
+    fitted = piag.PoissonRegressor(l2=0.1).fit(X, COUNTS, offset=np.log(YEARS))
+    fitted.save(file, offset="log_years")
+    for data in written(NUMBERS.assign(log_years=np.log(YEARS)), file.parent):
+        found = predicted(file, data)["prediction"]
+        np.testing.assert_allclose(found, fitted.predict(X, offset=np.log(YEARS)))
 
 
 def test_a_frame_without_names_can_still_be_saved_for_libsvm_files(file):
