@@ -4,7 +4,6 @@ import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import MISSING, dataclass, fields, is_dataclass
-from itertools import groupby
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -138,9 +137,12 @@ class _Command(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         flags = (each for each in self._options if each.name != _POSITIONAL)
-        for group, members in groupby(flags, lambda each: each.group):
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for each in flags:
+            groups.setdefault(each.group, []).append(each.help_row())
+        for group, members in groups.items():
             with formatter.section(group.capitalize()):
-                formatter.write_dl([each.help_row() for each in members], col_max=26)
+                formatter.write_dl(members, col_max=26)
         others = [*self._own, self._config, self.get_help_option(ctx)]
         rows = [each.get_help_record(ctx) for each in others if isinstance(each, click.Option)]
         with formatter.section("Options"):

@@ -575,7 +575,9 @@ class Schema(_message.Message):
     decimal: _builtins.str
     """The decimal mark for a file that shows none of its own."""
     label_type: _builtins.str
-    """"boolean" or "float" for an estimator whose classes were of that type."""
+    """The type of an estimator's classes: "boolean", "float", or "integer" past
+    a float's precision.
+    """
     @_builtins.property
     def classes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Label]:
         """Sorted. Of two classes, the last is +1."""
