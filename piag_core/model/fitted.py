@@ -1,5 +1,6 @@
 """A job's answer as a predictor, and as a file."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -174,4 +175,6 @@ def _read_only(array: NDArray[np.float64]) -> NDArray[np.float64]:
 def _checked(fit: Fit, source: str) -> Model:
     if cause := next(contradictions(fit), None):
         raise storage.damaged(source, _KIND, cause)
+    if not fit.schema.edition and fit.spec.reading.decimal:  # Only its options kept the mark.
+        fit = replace(fit, schema=replace(fit.schema, decimal=fit.spec.reading.decimal))
     return Model(fit)

@@ -190,3 +190,9 @@ def test_many_blocks_give_the_predictions_figures_and_warnings_of_one(predict, m
     }
     assert blocks.stderr == whole.stderr
     assert max(heights) < 50
+
+
+def test_a_model_of_the_first_release_keeps_the_decimal_mark_that_it_was_given(predict):
+    fit = make_fit([0.001], columns=(ColumnCoding("km"),), reading=ReadOptions(decimal=","))
+    assert fit.schema.edition == 0
+    assert predict(fit, "km\tz\n2.000\t1\n").stdout == "prediction\n2.0\n"
