@@ -8,6 +8,7 @@ from typing import get_args
 
 from piag_core.data.options import ReadOptions
 from piag_core.data.spelling import quote
+from piag_core.data.tables.oddities import looks_like_id
 from piag_core.errors import InputError, PiagError
 from piag_core.optim.queries import Query
 from piag_core.shard import Shard
@@ -118,7 +119,7 @@ def open_outlet(site: SiteOptions, shard: str, master: str) -> Outlet:
 def _id_warnings(description: Description) -> Iterator[str]:
     counts = [(column.name, len(column.levels), column.present) for column in description.columns]
     counts.append((description.label_name or "label", len(description.labels), description.rows))
-    noted = {warning.partition(", with ")[0] for warning in description.warnings}
+    noted = {c.name for c in description.columns if looks_like_id(c.distinct, c.present)}
     for name, values, rows in counts:
         finding = f"the column {quote(name)} looks like an id"
         if values >= _ID_MIN_VALUES and rows < _ID_ROWS_A_VALUE * values:
@@ -126,7 +127,7 @@ def _id_warnings(description: Description) -> Iterator[str]:
                 f"{finding}: its {values:,} values in {rows:,} rows are about to go to the master, "
                 "the other sites and the model; take it out of the files, or give a --policy"
             )
-        elif finding in noted:  # Only the reader has seen a column of numbers.
+        elif name in noted:
             yield f"{finding}, and sums over it are about to go to the master"
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from piag_core.data.description import ColumnDescription, Description
 from piag_core.data.labels import spell
 from piag_core.data.spelling import quote, quote_some
+from piag_core.data.tables.oddities import column_warnings
 from piag_core.errors import InputError, PiagError
 from piag_core.job.planning import make_plan
 from piag_core.job.spec import JobSpec
@@ -134,6 +135,7 @@ def _description_lines(told: Description) -> Iterator[str]:
         rounded = quote_some([each.column for each in told.roundings])
         yield f"the error of rounding {rounded} to single precision"
     yield from (f"the warning: {text}" for text in told.warnings)
+    yield from (f"enough for the warning: {text}" for text in column_warnings({"": told}))
 
 
 def _column_line(column: ColumnDescription) -> str:

@@ -28,8 +28,6 @@ class GivenLabels:
         response = options.formula and options.formula.response
         if y is None and not response:
             raise InputError("y should be a 1d array of labels, unless a formula has a response")
-        if y is not None and response and not response.is_column:
-            raise InputError(f"the formula computes its response, {response}, so leave out y")
         values = column_or_1d(
             _response(frame, response) if y is None and response else y, warn=True
         )

@@ -34,13 +34,15 @@ class Table:
         arrow()
         from piag_core.data.frame import Frame
 
+        response = options.formula and options.formula.response
+        if y is not None and response and not response.is_column:
+            raise InputError(f"the formula computes its response, {response}, so leave out y")
         self._labels = GivenLabels.of(y, frame, options)
         options = _with_plain_booleans(options, frame)
         if isinstance(offset, str):
             options, offset = replace(options, offset=offset), None
         self.options = options
         """They name no column but those of X."""
-        response = options.formula and options.formula.response
         # The reader need only see which labels are missing; `code_labels` brings the others.
         marks = np.where(self._labels.gaps, np.nan, 0.0)
         extras: dict[str, Vector] = {}

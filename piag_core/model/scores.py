@@ -31,7 +31,7 @@ def linear_scores(fit: Fit, rows: Any, offset: ArrayLike | None) -> Matrix:
     name = fit.spec.reading.offset_name
     if offset is None and name is not None and (name == UNNAMED_OFFSET or not is_frame):
         which = "an offset" if name == UNNAMED_OFFSET else f"the offset {name!r}"
-        raise InputError(f"the model was fitted with {which}; pass offset=, or 0")
+        raise InputError(f"the model has {which}; pass offset=, or 0")
     if is_frame:
         rows, offset = _frame_rows(fit, rows, offset)
     is_sparse = isinstance(rows, SparseRows) or hasattr(rows, "tocsr")

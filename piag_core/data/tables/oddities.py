@@ -24,6 +24,10 @@ def column_warnings(shards: Mapping[str, Description]) -> list[str]:
     return warnings
 
 
+def looks_like_id(distinct: int, present: int) -> bool:
+    return present >= _ID_MIN_ROWS and distinct >= _ID_DISTINCT_SHARE * present
+
+
 def _oddities(columns: Sequence[ColumnDescription]) -> Iterator[str]:
     subject = f"the column {quote(columns[0].name)}"
     levels = sorted({tidy(level) for column in columns for level in column.levels})
@@ -34,7 +38,7 @@ def _oddities(columns: Sequence[ColumnDescription]) -> Iterator[str]:
             f"{subject} is declared as text, so each of its numbers counts as a category; name it "
             "in --numeric if they are amounts, or in --categorical if not"
         )
-    elif present >= _ID_MIN_ROWS and distinct >= _ID_DISTINCT_SHARE * present:
+    elif looks_like_id(distinct, present):
         yield (
             f"{subject} looks like an id, with a new value in nearly every row; consider leaving "
             "it out with --ignore"

@@ -122,7 +122,7 @@ def test_an_offset_of_numbers_is_asked_for_and_never_guessed_from_its_name(frame
     data, _ = written(table, file.parent)
 
     fitted.save(file)
-    with pytest.raises(piag.InputError, match="fitted with an offset; pass offset="):
+    with pytest.raises(piag.InputError, match="has an offset; pass offset="):
         piag.load_model(file).predict(table)
     np.testing.assert_allclose(piag.load_model(file).predict(table, offset=offset), expected)
     refusal = run_predict(file, data)

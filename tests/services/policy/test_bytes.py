@@ -99,10 +99,11 @@ def test_no_name_and_no_one_person_category_leaves_a_strict_site(
 
 def test_no_single_rows_figure_leaves_in_a_description_or_a_profile(services, cluster, tmp_path):
     rows, folder = patients().eval("dose = dose + 1.5"), tmp_path / "ward-seven"
+    rows["region"] = rows.region.map({"north": "EU", "south": "AS", "west": "NA"})
     folder.mkdir()
     save(rows[:1], folder / "Featherstonehaugh")
-    save(changed(rows[1:], "region", [1, 2, 3], "North"), folder / "others")
-    order = Order(spec_of(weight="dose"))
+    save(rows[1:], folder / "others")
+    order = Order(spec_of(weight="dose", missing="impute"))
     ending, left, messages = record(
         services, cluster, hold(folder), STRICT, lambda: cluster.run(order)
     )
