@@ -47,7 +47,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     import tomllib
 
     try:
-        return tomllib.loads(text_of(path.read_bytes()))
+        return tomllib.loads(text_of(path.read_bytes(), path))
     except OSError as error:
         raise InputError(f"cannot read --config {path}: {error.strerror}") from error
     except (ValueError, RecursionError) as error:

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import logging
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -47,10 +50,13 @@ class Encoding:
         yield decoder.decode(b"", final=True).encode(target)
 
 
-def text_of(stored: bytes) -> str:
+def text_of(stored: bytes, name: object) -> str:
     """A small file's content, in any encoding that data may have. It may raise `UnicodeError`."""
     encoding = Encoding.of(stored, None)
-    return decode(b"".join(encoding.recode([stored[encoding.mark_bytes :]])))
+    content = b"".join(encoding.recode([stored[encoding.mark_bytes :]]))
+    if (text := decode(content)).encode() != content:
+        log.warning("%s is not UTF-8 and was read as cp1252; if it is not, save it as UTF-8", name)
+    return text
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

@@ -72,7 +72,7 @@ def _read_toml(source: str) -> dict[str, Any]:
             f"cannot read --policy {source!r}: {cause}; give 'strict' or a TOML file"
         ) from error
     try:
-        return tomllib.loads(text_of(stored))
+        return tomllib.loads(text_of(stored, source))
     except UnicodeError as error:
         raise InputError(f"--policy {source} is not valid text; save it as UTF-8") from error
     except (ValueError, RecursionError) as error:

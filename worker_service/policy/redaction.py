@@ -28,7 +28,8 @@ def outline(opening: str, text: str, names: Collection[str]) -> str:
     places.pop(-1, None)
     column = [f"the column {quote(places[min(places)])}"] if places else []
     text = text.replace("the formula", "--formula")
-    topics = ", ".join(column + [flag for flag in _FLAGS if flag in text])
+    mentioned = set(re.findall(r"--[\w-]+", text))
+    topics = ", ".join(column + [flag for flag in _FLAGS if flag in mentioned])
     return f"{opening} (see {topics}); {IN_THE_LOG}" if topics else f"{opening}; {IN_THE_LOG}"
 
 

@@ -37,10 +37,11 @@ def test_without_options_the_defaults_are_the_dataclasses_own():
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
-def test_the_file_may_be_in_any_encoding_that_data_may(encoding):
+def test_the_file_may_be_in_any_encoding_that_data_may(encoding, caplog):
     Path("saved.toml").write_bytes('label = "größe"\r\nl2 = 3\r\n'.encode(encoding))
     spec = parsed(JobSpec, "--config", "saved.toml")
     assert (spec.reading.label, spec.penalty.l2) == ("größe", 3)
+    assert ("read as cp1252" in caplog.text) == (encoding == "cp1252")
 
 
 def test_a_flag_beats_a_variable_which_beats_the_file():

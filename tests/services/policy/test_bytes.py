@@ -113,8 +113,8 @@ def test_no_single_rows_figure_leaves_in_a_description_or_a_profile(services, cl
     assert profile.min_weight == 1 < rows.dose.min()
     assert not any(secret in left for secret in SECRETS)
     assert fit_of(ending).warnings == (
-        "shard eu has a warning about its data (see the column 'region'); the site's policy keeps "
-        "the details in its worker's log",
+        "shard eu has a warning about its data (see the column 'region', --missing-markers); "
+        "the site's policy keeps the details in its worker's log",
     )
 
 
