@@ -17,7 +17,7 @@ from piag.estimators.parameters import with_parameters
 from piag.estimators.predicting import lies_elsewhere
 from piag_core.arrays import Matrix
 from piag_core.data.description import Label
-from piag_core.data.labels import spell
+from piag_core.data.labels import positions_among, spell
 from piag_core.errors import InputError
 from piag_core.model.links import best_class, log_probabilities
 
@@ -61,7 +61,7 @@ class Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
     def _encode(self, y: NDArray[Any]) -> NDArray[Any]:
         check_classification_targets(y)
         self.classes_ = np.unique(y)
-        positions = np.searchsorted(self.classes_, y)  # `return_inverse` would sort all the rows.
+        positions = positions_among(self.classes_, y)  # `return_inverse` would sort all the rows.
         if len(self.classes_) < 2:
             raise InputError(f"y holds only one class, {self.classes_[0]}; at least two are needed")
         return np.array(_as_stored(self.classes_.tolist()))[positions]

@@ -109,6 +109,7 @@ def _shard(sample: Sample, rows: slice) -> Shard:
         part(sample.labels),
         part(sample.weights),
         part(sample.offsets),
+        known_finite=True,
     )
     return LinearShard(lambda _: held, folds=part(sample.folds))
 

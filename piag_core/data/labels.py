@@ -117,7 +117,7 @@ class Labels:
     def distinct(self) -> tuple[list[Label], NDArray[np.intp]]:
         """The labels that occur, and each row's position among them."""
         distinct = np.unique(self.values)
-        positions = np.searchsorted(distinct, self.values)
+        positions = positions_among(distinct, self.values)
         if self.words:
             return [self.words[int(code)] for code in distinct], positions
         return (distinct + 0.0).tolist(), positions  # Adding 0 turns −0 into 0.
@@ -142,6 +142,14 @@ class Labels:
     def _refuse(self, faulty: Mask, cause: str) -> None:
         if faulty.any():
             raise InputError(f"{self.locate(int(faulty.argmax()))}: {cause}")
+
+
+def positions_among(distinct: NDArray[Any], values: NDArray[Any]) -> NDArray[np.intp]:
+    """Of each value, among the ascending distinct ones."""
+    if len(distinct) == 2:  # A search would guess wrong for every other row.
+        is_second: Mask = values == distinct[1]
+        return is_second.astype(np.intp)
+    return np.searchsorted(distinct, values)
 
 
 def in_one_spelling(values: Vector, words: tuple[str, ...]) -> tuple[Vector, tuple[str, ...]]:

@@ -32,9 +32,13 @@ class MemoryRows:
         labels: ArrayLike,
         weights: ArrayLike | None = None,
         offsets: ArrayLike | None = None,
+        *,
+        known_finite: bool = False,
     ) -> None:
+        """`known_finite` spares a read of features that the caller has checked."""
         self._features = features_of(features)
-        require_finite(self._features)
+        if not known_finite:
+            require_finite(self._features)
         values, words = labels_of_array(self._one_per_row(labels, "labels"))
         self.labels = Labels(
             values,

@@ -13,13 +13,16 @@ from worker_service.compute.dense_kernels import (
 )
 from worker_service.compute.features import MAX_BLOCK_ROWS, ROW_COST, cost_by_blocks, gram_by_blocks
 from worker_service.compute.jit import read_only
+from worker_service.compute.paired_kernels import sweep_in_pairs
 from worker_service.compute.sweep import Sweep, Terms
 from worker_service.compute.thin_gram import MAX_THIN_COLUMNS, thin_gram
 
 _BLOCK_BYTES = 2**16
 _TILE_ENTRIES = 2**15
+_PAIRED_OUTPUTS, _PAIRED_SIZE = 32, 2**16
+"""Up to these, a point and its gradient stay in a core's cache while the rows go by."""
 _OUTPUTS_FOR_BLAS = 4
-"""From here a matrix product, which loads each entry once for all outputs, is the faster."""
+"""Otherwise a matrix product, which loads each entry once for all outputs, is faster from here."""
 _BLAS_BYTES = 2**19
 """Of the rows that stay in the cache from the first product to the second."""
 _LEAST_BLAS_ROWS = 64
@@ -51,7 +54,10 @@ class DenseFeatures:
 
     def sweep(self, terms: Terms, sweep: Sweep, point: Matrix, gradient: Matrix) -> None:
         by_output = np.zeros(gradient.T.shape)
-        if point.shape[1] < _OUTPUTS_FOR_BLAS:
+        n_outputs = point.shape[1]
+        if self._lines.are_rows and 1 < n_outputs <= _PAIRED_OUTPUTS and point.size <= _PAIRED_SIZE:
+            sweep_in_pairs(self._lines, terms, sweep, point.T.copy(), by_output)
+        elif n_outputs < _OUTPUTS_FOR_BLAS:
             sweep_dense(self._lines, terms, sweep, point.T.copy(), by_output)
         else:
             self._sweep_by_blas(terms, sweep, point.T.copy(), by_output)
@@ -68,18 +74,18 @@ class DenseFeatures:
 
     def gram(self, first: int, factors: Vector, constants: Vector, keep: Indices | None) -> Matrix:
         def fill(block: Matrix, start: int, stop: int) -> None:
-            rows = self._matrix[first + start : first + stop]
+            some = slice(start, stop) if len(live) == len(factors) else live[start:stop]
+            rows = self._matrix[first:][some]
             np.multiply(
-                rows if keep is None else rows[:, keep],
-                factors[start:stop, None],
-                out=block[:, :-1],
+                rows if keep is None else rows[:, keep], factors[some, None], out=block[:, :-1]
             )
 
         n_columns = len(self.columns if keep is None else keep)
         if n_columns <= MAX_THIN_COLUMNS:
             chosen = np.arange(n_columns) if keep is None else keep
             return thin_gram(self._lines, first, factors, constants, chosen)
-        return gram_by_blocks(fill, constants, n_columns, self._lines.are_rows)
+        live = np.flatnonzero(constants)
+        return gram_by_blocks(fill, constants[live], n_columns, self._lines.are_rows)
 
     def restricted(self, keep: Indices, most_bytes: int) -> "DenseFeatures | None":
         matrix = self._matrix

@@ -41,11 +41,11 @@ def sweep_dense(lines: Lines, terms: Terms, sweep: Sweep, point: Matrix, gradien
             scores = sweep.scores[output, : stop - start]
             for row in range(len(scores)):
                 scores[row] = 0.0
-            _add_product(block, stride, first_half, are_rows, point[output], scores)
+            add_product(block, stride, first_half, are_rows, point[output], scores)
         differentiate(terms, sweep, start, stop)
         for output in range(len(point)):
             slopes = sweep.scores[output, : stop - start]
-            _add_product(block, stride, second_half, not are_rows, slopes, gradient[output])
+            add_product(block, stride, second_half, not are_rows, slopes, gradient[output])
 
 
 @kernel
@@ -77,7 +77,7 @@ def multiply_dense(lines: Lines, point: Matrix, products: Matrix, squares: Vecto
 
 
 @inlined
-def _add_product(
+def add_product(
     block: Floats, stride: int, ahead: int, along: bool, vector: Vector, result: Vector
 ) -> None:
     if along:
@@ -91,7 +91,7 @@ def _add_dots(block: Floats, stride: int, ahead: int, vector: Vector, result: Ve
     """result[i] += line i · vector"""
     packed, last = len(vector) - len(vector) % LANES, len(result) - 1
     for line in range(0, len(result), 4):
-        a, b, c, d = _four_starts(line, last, stride)
+        a, b, c, d = four_starts(line, last, stride)
         pack_a = pack_b = pack_c = pack_d = splat(0.0)
         for item in range(0, packed, LANES):
             _prefetch_four(block, (a, b, c, d), ahead + (item >> 1))
@@ -119,7 +119,7 @@ def _add_combination(
     """result += Σ factors[i] · line i"""
     packed, last = len(result) - len(result) % LANES, len(factors) - 1
     for line in range(0, len(factors), 4):
-        a, b, c, d = _four_starts(line, last, stride)
+        a, b, c, d = four_starts(line, last, stride)
         p = factors[line]
         q = factors[line + 1] if line + 1 <= last else 0.0
         r = factors[line + 2] if line + 2 <= last else 0.0
@@ -137,7 +137,7 @@ def _add_combination(
 
 
 @inlined
-def _four_starts(line: int, last: int, stride: int) -> tuple[int, int, int, int]:
+def four_starts(line: int, last: int, stride: int) -> tuple[int, int, int, int]:
     """The last line stands in for any past it."""
     start, limit = line * stride, last * stride
     return (

@@ -9,6 +9,7 @@ from piag_core.arrays import Indices, Matrix, Vector
 from worker_service.compute.sweep import Sweep, Terms
 
 MAX_BLOCK_ROWS = 256
+"""A row's place in its block fits in a byte."""
 
 # Rough costs, in units of the time that a gradient spends on one dense entry.
 ROW_COST = 20.0

@@ -16,6 +16,7 @@ from worker_service.compute.sweep import Sweep, Terms
 
 _ENTRY_COST = 3.0
 _PAIR_COST = 2.5
+_SHORT_ROW = 36
 _COLUMNS_AT_ONCE = 2**13
 _CACHED_SLOTS = 2**16
 """A point and a gradient this long fit in a core's own cache."""
@@ -28,6 +29,7 @@ class SparseFeatures:
         self.n_rows = len(csr.indptr) - 1
         self.columns = columns
         self._csr = csr
+        self._turns: dict[tuple[int, int, int], NDArray[np.uint8]] = {}
         self._slots = slots
         self._in_order = np.array_equal(slots, np.arange(width))
         self._positions = np.zeros(width, np.uint32)
@@ -58,15 +60,32 @@ class SparseFeatures:
         n_outputs = point.shape[1]
         padding = 0 if n_outputs == 1 else -n_outputs % LANES
         if self._in_order and not padding:
-            _sweep(self._csr, terms, sweep, point, gradient)
+            self._sweep(terms, sweep, point, gradient)
             return
         # An unused slot gets some column's coefficients, which nothing reads.
         by_slot = point.take(self._positions, axis=0)
         if padding:
             by_slot = np.pad(by_slot, ((0, 0), (0, padding)))
         sums = np.zeros(by_slot.shape)
-        _sweep(self._csr, terms, sweep, by_slot, sums)
+        self._sweep(terms, sweep, by_slot, sums)
         sums[:, :n_outputs].take(self._slots, axis=0, out=gradient, mode="clip")
+
+    def _sweep(
+        self,
+        terms: Terms,
+        sweep: Sweep,
+        point: Matrix,
+        gradient: Matrix,
+        last: kernels.Limit = None,
+    ) -> None:
+        csr, flat = self._csr, (read_only(point.ravel()), gradient.ravel())
+        if point.shape[1] > 1:
+            kernels.sweep_many_outputs(csr, terms, sweep, *flat, np.empty(point.shape[1]))
+            return
+        if (blocks := (sweep.first, sweep.last, sweep.block_rows)) not in self._turns:
+            lengths = np.diff(csr.indptr[sweep.first : sweep.last + 1])
+            self._turns[blocks] = _turns(lengths, sweep.block_rows)
+        kernels.sweep_one_output(csr, terms, sweep, *flat, last, self._turns[blocks])
 
     def gram(self, first: int, factors: Vector, constants: Vector, keep: Indices | None) -> Matrix:
         positions, n_columns = self._positions, len(self.columns)
@@ -169,7 +188,7 @@ class _SomeColumns(SparseFeatures):
         padding = 0 if n_outputs == 1 else -n_outputs % LANES
         by_slot, sums = np.zeros((2, length, n_outputs + padding))
         by_slot[self._slots, :n_outputs] = point
-        _sweep(self._csr, terms, sweep, by_slot, sums, last)
+        self._sweep(terms, sweep, by_slot, sums, last)
         gradient[:] = sums[self._slots, :n_outputs]
 
     def gram(self, first: int, factors: Vector, constants: Vector, keep: Indices | None) -> Matrix:
@@ -177,16 +196,15 @@ class _SomeColumns(SparseFeatures):
         return self._whole.gram(first, factors, constants, keep)
 
 
-def _sweep(
-    csr: kernels.Csr,
-    terms: Terms,
-    sweep: Sweep,
-    point: Matrix,
-    gradient: Matrix,
-    last: kernels.Limit = None,
-) -> None:
-    flat = read_only(point.ravel()), gradient.ravel()
-    if point.shape[1] == 1:
-        kernels.sweep_one_output(csr, terms, sweep, *flat, last)
-    else:
-        kernels.sweep_many_outputs(csr, terms, sweep, *flat, np.empty(point.shape[1]))
+def _turns(lengths: NDArray[np.uint64], block_rows: int) -> NDArray[np.uint8]:
+    """The order in which to take each block's rows.
+
+    A short row takes longer to end than to multiply, unless the processor foresees its end from
+    the row before. So those go by length. Long rows lose more by leaving the order of the memory.
+    """
+    longest = np.iinfo(np.uint8).max
+    keys = np.full(len(lengths) + -len(lengths) % block_rows, longest, np.uint8)
+    if lengths.sum() < _SHORT_ROW * len(lengths):
+        keys[: len(lengths)] = np.minimum(lengths, longest)
+    turns = np.argsort(keys.reshape(-1, block_rows), axis=1, kind="stable")
+    return read_only(turns.astype(np.uint8).ravel())

@@ -16,6 +16,7 @@ from worker_service.compute.sweep import Sweep, Terms, differentiate
 Unsigned = NDArray[np.unsignedinteger[Any]]
 Floats = NDArray[np.floating[Any]]
 Limit = np.uint64 | None
+Turns = NDArray[np.uint8] | None
 
 BLOCK_ENTRIES = 2**12
 
@@ -35,20 +36,38 @@ class Csr(NamedTuple):
 
 @kernel
 def sweep_one_output(
-    csr: Csr, terms: Terms, sweep: Sweep, point: Vector, gradient: Vector, last: Limit = None
+    csr: Csr,
+    terms: Terms,
+    sweep: Sweep,
+    point: Vector,
+    gradient: Vector,
+    last: Limit = None,
+    turns: Turns = None,
 ) -> None:
-    """Add the rows' terms to `gradient`. Any index past `last` counts as that."""
+    """Add the rows' terms to `gradient`. Any index past `last` counts as that.
+
+    `turns` has the order in which to take each block's rows, if not their own.
+    """
     scores = sweep.scores[0]
     for start in range(sweep.first, sweep.last, sweep.block_rows):
         stop = min(start + sweep.block_rows, sweep.last)
         block = Csr(csr.indptr[start:], csr.indices, csr.values)
         weights = terms.weights[start:stop]
-        for row in range(len(weights)):
+        for turn in range(len(weights)):
+            row = _row(turns, start - sweep.first, turn)
             scores[row] = _dot(block, row, point, last) if weights[row] > 0 else 0.0
         differentiate(terms, sweep, start, stop)
-        for row in range(len(weights)):
+        for turn in range(len(weights)):
+            row = _row(turns, start - sweep.first, turn)
             if scores[row] != 0:
                 _add_row(block, row, scores[row], gradient, last)
+
+
+@inlined
+def _row(turns: Turns, block_start: int, turn: int) -> Any:
+    if turns is None:
+        return turn
+    return turns[np.uint64(block_start + turn)]
 
 
 @inlined
@@ -90,6 +109,7 @@ def _add_row(csr: Csr, row: int, factor: float, gradient: Vector, last: Limit) -
     while entry + _FOUR <= end:
         # This row is in the cache, which leaves the memory free to fetch the next block.
         prefetch(values, entry + _NEXT_BLOCK)
+        prefetch(at, entry + _NEXT_BLOCK)
         i, j, k, m = _four(at, entry, last)
         gradient[i], gradient[j], gradient[k], gradient[m] = (
             gradient[i] + factor * values[entry],

@@ -32,6 +32,7 @@ def warm_up() -> None:
     rows.evaluate(Request(0, 0, np.zeros(1), query=Covariance(np.empty((0, 1)))))
     for values in (np.float32, np.float64):
         _exercise(np.ones((1, 1), values))
+        _exercise(np.ones((2, 2), values, order="F"))
         for indices in (np.uint16, np.uint32, np.int64):
             # One entry a row has its Hessian summed by pairs, and full rows have theirs by blocks.
             _exercise(_sparse(100, 1, indices, values))

@@ -15,6 +15,7 @@ from tests.worker_service.compute.problems import (
     make_plan,
     random_point,
     random_problem,
+    row_derivatives,
 )
 from worker_service.compute import features, objective, products
 
@@ -46,6 +47,23 @@ def test_sparse_hessians_are_exact_for_short_rows_and_for_long(loss, n_features,
 
     assert_matches(report, problem.derivatives(profile.columns, point))
     np.testing.assert_array_equal(report.hessian, report.hessian.T)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("usual_length", [3, 60])
+def test_sparse_rows_of_any_lengths_are_each_counted_once(usual_length, threads):
+    problem = random_problem("logistic", 20_011, 300, 1.0)
+    random = np.random.default_rng(2)
+    lengths = random.poisson(usual_length, len(problem.targets))
+    lengths[random.integers(len(lengths), size=50)] = 300
+    problem.matrix[np.arange(300) >= lengths[:, None]] = 0
+    shard, profile = problem.prepare("sparse", threads)
+    point = random_point(problem.plan, profile)
+    scores = problem.design(profile.columns) @ point + problem.offsets
+    values, slopes, _ = row_derivatives(problem.plan, scores[:, None], problem.targets)
+    gradient = (problem.row_weights() * slopes[:, 0]) @ problem.design(profile.columns)
+
+    assert_matches(evaluate(shard, point), (problem.row_weights() @ values, gradient, None))
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -155,9 +173,9 @@ def test_threads_give_the_same_answer_every_time_beside_other_shards(loss, layou
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("n_classes", [2, 4, 9])
-def test_any_number_of_classes_works(n_classes, layout):
-    problem = random_problem("multinomial", n_features=6, plain=True, intercept=True)
+@pytest.mark.parametrize(("n_classes", "n_features"), [(2, 6), (4, 8), (9, 3), (9, 13), (33, 2)])
+def test_any_number_of_classes_works(n_classes, n_features, layout):
+    problem = random_problem("multinomial", 303, n_features, 0.8, plain=True, intercept=True)
     schema = replace(problem.plan.schema, classes=tuple(range(n_classes)))
     problem.plan = replace(problem.plan, schema=schema)
     problem.targets = np.arange(len(problem.targets), dtype=float) % n_classes
