@@ -11,6 +11,7 @@ from piag_core.data.description import Description
 from piag_core.job.contract import Task, WeighsLinks
 from piag_core.job.result import Snapshot
 from piag_core.optim.batching import Batching
+from piag_core.optim.curvature.face_newton import import_ahead
 from piag_core.optim.events import Observer
 from piag_core.optim.exchange import Dispatcher, Report
 from piag_core.shard import Plan, Profile
@@ -57,6 +58,8 @@ class Coordinator(Generic[R]):
         transport = self._transport
         plan = self.plan()
         transport.announce(plan)
+        if (solver := self._job.spec.solver).method != "piag" and solver.hessians is not False:
+            import_ahead(plan.dimension(plan.schema.n_features))
         profiles = self.wait_for(transport.profiles)
         self._deadline.reset()
         self._on_ready()

@@ -5,6 +5,7 @@ penalty is smooth, and one linear solve does what thousands of gradient steps wo
 """
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import TypeAlias
 
 import numpy as np
@@ -60,6 +61,12 @@ def face_newton(
         if descent.decrease + gain <= _SMALL_GAIN * decrease:
             break
     return Descent(point, decrease, first_residual)
+
+
+def import_ahead(dimension: int) -> None:
+    """For a master with time on its hands. In a fit, the import would hold up every shard."""
+    if dimension >= _WORTH_SCIPY:
+        import_module("scipy.linalg")
 
 
 def _is_on_face(point: Vector, penalty: ElasticNet) -> Mask:

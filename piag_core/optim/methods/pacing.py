@@ -35,15 +35,15 @@ class Pacing:
         self._asked_before = np.zeros((n_shards, n_shards), np.int64)
         """Row w is `_asked` as it was when shard w was last asked."""
 
-    def audit_due(self, delays: Mapping[int, int], promising: bool) -> bool:
+    def audit_due(self, delays: Mapping[int, int], promising: bool, all_idle: bool = False) -> bool:
         """Whether to audit the iterate that answers the shards in `delays`.
 
         An audit starts as the slowest shard is given new work. That shard then loses nothing to
-        it, and the others have time to spare. When all are answered at once, it costs nothing.
+        it, and the others have time to spare. When all are idle, it costs nothing.
         """
         self._delays[list(delays)] = list(delays.values())
         overdue = self._since_audit >= _PASSES_BETWEEN_AUDITS * self._n_shards
-        free = len(delays) == self._n_shards
+        free = all_idle or len(delays) == self._n_shards
         due = free or ((promising or overdue) and 2 * max(delays.values()) >= self._delays.max())
         if due:
             self._since_audit = 0

@@ -85,15 +85,22 @@ class QuasiNewton(Method):
                     self._hessian_cost, self._block = max(cost, _LEAST_BLOCK_COST), block
         return descent
 
-    def with_hessian(self, request: Request, curvature: Curvature) -> Request:
-        """The request, asking for the exact Hessian too if that pays, to form and to send."""
+    def with_hessian(
+        self, request: Request, curvature: Curvature, senders: Sequence[int] = ()
+    ) -> Request:
+        """The request, asking for the exact Hessian too if that pays, to form and to send.
+
+        `senders` are the shards whose sum the curvature is of, if it is none of the method's own.
+        """
         cost = None if self.lacks_hessians else self._hessian_cost
         if cost is None or not curvature.wants_hessian(cost, self._links.busy_share()):
             return request
         order = len(request.point if self._block is None else self._block)
-        if not self._is_worth_sending(order, request.shard):
-            return request
-        return replace(request, query=Hessian(self._block))
+        if senders:
+            is_worth = curvature.has_earned(max(self._links.quote(order, w) for w in senders))
+        else:
+            is_worth = self._is_worth_sending(order, request.shard)
+        return replace(request, query=Hessian(self._block)) if is_worth else request
 
     def _is_worth_sending(self, order: int, shard: int) -> bool:
         """Whether the gradients so far have earned the time that a Hessian spends on the link."""

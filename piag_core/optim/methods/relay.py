@@ -187,9 +187,7 @@ class Relay:
 
     def _lap_requests(self, laps: Laps, point: Vector) -> list[Request]:
         plain = Request(self._fast[0], self._progress.steps, point)
-        asked = self._method.with_hessian(plain, laps.curvature)
-        if not all(self._may_send(asked, shard, laps.curvature) for shard in self._fast):
-            asked = plain
+        asked = self._method.with_hessian(plain, laps.curvature, self._fast)
         return [replace(asked, shard=shard) for shard in self._fast]
 
     def _audit_requests(self, audit: OpenAudit, laps: Laps) -> list[Request]:

@@ -152,7 +152,7 @@ class Secant(QuasiNewton):
             self.progress.stepped(x, delays, self._table.staleness(k))
 
             promising = watch.expects_success(descent.residual)
-            if watch.audit is None and pacing.audit_due(delays, promising):
+            if watch.audit is None and pacing.audit_due(delays, promising, all_idle=not sent):
                 watch.open(x, is_in_step=not sent)
             shards = pacing.worth_asking(x, self._table, sent, watch.audit)
             sent.update((w, self._amend(watch.owed(w) or Request(w, k + 1, x))) for w in shards)
