@@ -62,15 +62,17 @@ class Formulation:
                 f"the model would have {self.layout.dimension:,} coefficients; "
                 f"it needs at least one, and the limit is {MAX_COEFFICIENTS:,}"
             )
-        deviation = np.sqrt(moments.variance)
-        self._spread = np.where(deviation > 0, deviation, 1.0) if spec.standardize else None
+        self._spread = None
+        if spec.standardize:
+            self._spread = np.sqrt(np.where(moments.variance > 0, moments.variance, 1.0))
         self._penalty = build_penalty(spec.penalty, self.layout, self._spread)
 
         # The paper's method and its theorem are stated in the user's own variables.
         self._published = spec.solver.method == "piag"
         centred = plan.intercept and not self._published
-        self._diagonal = self._hessian_diagonal(centred)
-        scale = np.ones_like(self._diagonal) if self._published else np.sqrt(self._diagonal)
+        diagonal = self._hessian_diagonal(centred)
+        self._metric = diagonal if self._published else 1.0
+        scale = np.ones_like(diagonal) if self._published else np.sqrt(diagonal, out=diagonal)
         centre = self._centres(rows) if centred else None
         self.variables = Variables(
             self.layout, moments.positions, scale, centre, self._penalty.free()
@@ -114,7 +116,7 @@ class Formulation:
             start,
             shares=tuple(part / weight for part in self._shard_weights(fold)),
             n_intercepts=self.layout.dimension - self.layout.n_coefficients,
-            metric=self._diagonal if self._published else 1.0,
+            metric=self._metric,
             lipschitz=sum(constants) / weight if len(constants) == len(profiles) else None,
             hessian_cost=self._hessian_cost(),
             max_block=self._max_block(),
@@ -213,11 +215,13 @@ class Formulation:
         moments = self._moments
         second = moments.variance if centred else moments.variance + moments.mean**2
         curvature = self._loss.curvature(moments.target_mean)
-        diagonal = self.layout.padded(second, 1.0).reshape(-1, len(curvature)) * curvature
-        diagonal = diagonal.ravel() + self._penalty.split_ridge()[1]
-        # A constant column's gradient is rounding error, in proportion to the constant.
-        flat = self.layout.padded(np.maximum(moments.mean**2, 1.0), 1.0)
-        return np.where(diagonal > 1e-290, diagonal, flat)
+        table = self.layout.padded(second, 1.0).reshape(-1, len(curvature))
+        diagonal = np.multiply(table, curvature, out=table).ravel()
+        diagonal += self._penalty.split_ridge()[1]
+        if (is_flat := ~(diagonal > 1e-290)).any():
+            # A constant column's gradient is rounding error, in proportion to the constant.
+            diagonal[is_flat] = self.layout.padded(np.maximum(moments.mean**2, 1.0), 1.0)[is_flat]
+        return diagonal
 
     def _max_block(self) -> int | None:
         """A shard forms a block for whole columns, so each coordinate may bring all its outputs."""

@@ -6,7 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from piag_core.arrays import Indices, Vector
+from piag_core.data.slices import row_slices
 from piag_core.shard import Plan, Profile
+
+_COLUMNS_AT_ONCE = 2**15
+"""Over millions of columns, new arrays would cost more than the sums."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +38,19 @@ def pool(profiles: Sequence[Profile], plan: Plan, used_only: bool) -> Moments:
 
     weight = sum(profile.weight for profile in profiles)
     shares = np.array([profile.weight / weight for profile in profiles])
-    mean, variance, covered = np.zeros((3, len(columns)))
+    mean, variance, covered = (np.zeros(len(columns)) for _ in range(3))
     for profile, share, at in zip(profiles, shares, positions, strict=True):
-        mean[at] += share * profile.mean
+        np.add.at(mean, at, share * profile.mean)
     # Squared deviations, unlike raw second moments, survive a mean far larger than the spread.
     for profile, share, at in zip(profiles, shares, positions, strict=True):
-        variance[at] += share * (profile.variance + (profile.mean - mean[at]) ** 2)
-        covered[at] += share
-    variance += np.maximum(sum(shares) - covered, 0) * mean**2
-    variance[variance <= 1e-28 * mean**2] = 0.0
+        for some in row_slices(len(at), 1, cells=_COLUMNS_AT_ONCE):
+            deviations = profile.mean[some] - mean[at[some]]
+            variance[at[some]] += share * (profile.variance[some] + deviations**2)
+            covered[at[some]] += share
+    for some in row_slices(len(columns), 1, cells=_COLUMNS_AT_ONCE):
+        squares, spread = mean[some] ** 2, variance[some]
+        spread += np.maximum(sum(shares) - covered[some], 0) * squares
+        spread[spread <= 1e-28 * squares] = 0.0
 
     offsets = np.array([profile.offset_mean for profile in profiles])[shares > 0]
     offset = plan.loss_function.mean_offset(offsets, shares[shares > 0], 1.0)

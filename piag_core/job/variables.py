@@ -60,7 +60,7 @@ class Variables:
     def levers(self) -> Vector:
         """How much of its intercept's column centring takes out of each coordinate's."""
         if self._centres is None:
-            return np.zeros_like(self.scale)
+            return np.zeros(len(self.scale))
         scales = self.scale.reshape(-1, self._layout.n_outputs)
         levers: Vector = (np.abs(self._centres)[:, None] * scales[-1] / scales).ravel()
         return levers
@@ -71,7 +71,9 @@ class Variables:
         self._balance(table)
         if self._centres is not None:
             table[-1] += self._centres[:-1] @ table[:-1]
-        return table.ravel() * self.scale
+        point = table.ravel()
+        point *= self.scale
+        return point
 
     def coefficients(self, x: Vector) -> Coefficients:
         """A vector from `to_user`, by feature."""
@@ -147,6 +149,8 @@ class Variables:
         if len(at) == len(layout.columns):
             return None
         rows = np.append(at, len(layout.columns)) if layout.intercept else at
+        if layout.n_outputs == 1:
+            return rows
         return (rows[:, None] * layout.n_outputs + np.arange(layout.n_outputs)).ravel()
 
     def _to_shards(self, requests: list[Request], fold: int | None) -> list[Request]:
@@ -199,6 +203,8 @@ class Variables:
 
     def _slopes(self, theirs: Matrix, place: Indices | None, factor: Vector) -> Matrix:
         """A shard's gradient, or each row of its products, in the solver's variables."""
+        if place is None and self._centres is None:
+            return theirs * factor
         if place is None:
             slopes = theirs.copy()
         else:

@@ -17,6 +17,9 @@ from worker_service.compute.sweep import Sweep, Terms
 _ENTRY_COST = 3.0
 _PAIR_COST = 2.5
 _SHORT_ROW = 36
+"""Up to this mean length, a block's rows are taken in order of length."""
+_MOST_COPIED = 0.75
+"""Of the entries. A copy of more would cost more than its shorter passes save."""
 _COLUMNS_AT_ONCE = 2**13
 _CACHED_SLOTS = 2**16
 """A point and a gradient this long fit in a core's own cache."""
@@ -62,13 +65,22 @@ class SparseFeatures:
         if self._in_order and not padding:
             self._sweep(terms, sweep, point, gradient)
             return
-        # An unused slot gets some column's coefficients, which nothing reads.
-        by_slot = point.take(self._positions, axis=0)
+        by_slot = self._by_slot(point)
         if padding:
             by_slot = np.pad(by_slot, ((0, 0), (0, padding)))
         sums = np.zeros(by_slot.shape)
         self._sweep(terms, sweep, by_slot, sums)
         sums[:, :n_outputs].take(self._slots, axis=0, out=gradient, mode="clip")
+
+    def _by_slot(self, point: Matrix) -> Matrix:
+        is_long = len(point) > _CACHED_SLOTS and point.shape[1] == 1
+        if not is_long or len(moved := np.flatnonzero(point != 0)) > _CACHED_SLOTS:
+            # An unused slot gets some column's coefficients, which nothing reads.
+            return point.take(self._positions, axis=0)
+        # Pages that are never written to are all one page of zeros, which stays in the cache.
+        by_slot = np.zeros((len(self._positions), 1))
+        by_slot[self._slots[moved]] = point[moved]
+        return by_slot
 
     def _sweep(
         self,
@@ -107,11 +119,12 @@ class SparseFeatures:
 
     def restricted(self, keep: Indices, most_bytes: int) -> "SparseFeatures":
         csr, narrow = self._csr, np.uint16 if len(keep) < 2**16 else np.uint32
+        count = int(self._counts[self._slots[keep]].sum())
+        n_bytes = count * (csr.values.itemsize + np.dtype(narrow).itemsize)
+        if n_bytes > most_bytes or count > _MOST_COPIED * self.n_entries:
+            return _SomeColumns(self, keep)
         renumbered = np.full(len(self._positions), len(keep), np.uint32)
         renumbered[self._slots[keep]] = np.arange(len(keep))
-        count = int(self._counts[self._slots[keep]].sum())
-        if count * (csr.values.itemsize + np.dtype(narrow).itemsize) > most_bytes:
-            return _SomeColumns(self, keep)
         # The kernel writes each entry before it knows whether to keep it, so there is one to spare.
         indptr = np.zeros(self.n_rows + 1, np.uint64)
         indices: kernels.Unsigned = np.empty(count + 1, narrow)
@@ -168,7 +181,7 @@ class SparseFeatures:
 
 
 class _SomeColumns(SparseFeatures):
-    """For sweeps and Gram matrices of a working set whose copy would be too large.
+    """For sweeps and Gram matrices of a working set whose copy would be too large to pay.
 
     The commonest columns have the first slots, and a sparse model's are among them. So the point
     and the gradient can end after the set's last slot, and stay in the cache.

@@ -35,9 +35,8 @@ class Audit:
             return cls(point, math.inf, gradient, math.inf, math.inf)
         penalty, metric = problem.penalty, problem.metric
         is_unit = isinstance(metric, float) and metric == 1
-        move = (
-            penalty.prox(point - (gradient if is_unit else gradient / metric), 1 / metric) - point
-        )
+        descended = point - (gradient if is_unit else gradient / metric)
+        move = np.subtract(penalty.prox(descended, 1 / metric), point, out=descended)
         residual = math.sqrt((move if is_unit else move * metric) @ move)
         blur = problem.roundoff.blur(point, loss) if problem.roundoff else 0.0
         return cls(point, loss, gradient, loss + penalty.value(point), residual, blur)

@@ -1,7 +1,7 @@
 """Stands in for the auditor while a method works on a part of the problem. It proves nothing."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
@@ -10,8 +10,10 @@ from piag_core.optim.progress import Progress
 
 _SHARE_OF_TOL = 0.4
 """The auditor probes only once the gap, were the intercepts optimal, is half the tolerance."""
-_PASSES = 16
+_PASSES = 10
 """Then a pass over all columns is due: it costs little beside these, and may show a better set."""
+_FAR = 0.5
+"""A set chosen at such a gap often lacks some columns, and a Hessian on it would be wasted."""
 
 
 class Gauge(Auditor):
@@ -24,6 +26,7 @@ class Gauge(Auditor):
         progress: Progress,
         reduction: float,
         earlier_gaps: Sequence[float] = (),
+        is_hessian_due: Callable[[Audit], bool] = lambda at: False,
     ) -> None:
         """It also stops once the residual has fallen by the factor `reduction`.
 
@@ -33,7 +36,7 @@ class Gauge(Auditor):
         self._reduction, self._due_at = reduction, progress.passes + _PASSES
         self.gaps: list[float] = []
         """Of each audit."""
-        self._earlier_gaps = earlier_gaps
+        self._earlier_gaps, self._is_hessian_due = earlier_gaps, is_hessian_due
 
     def expects_to_stop(self) -> bool:
         """Whether the next audit is likely to be the last, if it gains what one like it did."""
@@ -58,6 +61,7 @@ class Gauge(Auditor):
         is_close = self._open_gap <= self.tol and best.residual**2 <= self.tol * best.objective
         is_enough = is_close or best.residual <= self._reduction * self.first.residual
         is_enough |= self._progress.passes >= self._due_at
+        is_enough = is_enough or (self.gaps[0] > _FAR and self._is_hessian_due(best))
         if is_enough and best is latest and best is not self.first:
             self.verdict = "converged"
         elif self._stagnation.has_set_in(best, latest, self._open_gap, self._progress):

@@ -5,6 +5,7 @@ every column then audits the result, and shows which others want to move. Only s
 auditor, so a poor choice of columns costs time and can never make a certificate false.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from piag_core.limits import MAX_HESSIAN_ORDER
 from piag_core.optim.certificates.audit import Audit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.certificates.gauge import Gauge
-from piag_core.optim.exchange import Steps
+from piag_core.optim.exchange import Request, Steps
 from piag_core.optim.methods.base import Method, await_all
 from piag_core.optim.methods.quasi_newton import QuasiNewton
 from piag_core.optim.outcome import Status
@@ -24,8 +25,8 @@ from piag_core.optim.subspace import Subspace
 
 _NARROW_SHARE, _WIDE_SHARE = 0.25, 0.5
 """Of the columns: a working set begins to pay below the first, and is given up above the second."""
-_NEAR = 0.8
-"""A column whose slope is this share of its l1 weight may well move, now or a few fits later."""
+_NEAR, _NEAR_ON_A_PATH = 0.9, 0.8
+"""A column whose slope is this share of its l1 weight may well move: now, or a few fits later."""
 _FAIRLY_NEAR = 0.5
 """For a set too large for a Hessian, where spare columns cost less than one that is missed."""
 _GROWTH, _LEAST_ADDED = 2, 100
@@ -33,6 +34,8 @@ _GROWTH, _LEAST_ADDED = 2, 100
 larger than it need be is chosen anew."""
 _ROUGHLY = 0.1
 """Of the residual, for a set that leaves out some columns which want to move."""
+_FEW_AUDITS = 8
+"""Fewer narrow steps than this do not make up for the two waits of a change of set."""
 _ORDER_A_GRADIENT = 32
 """A Hessian costs about as many gradients as its order over this, to form and to factorise."""
 
@@ -98,7 +101,7 @@ class WorkingSets(Method):
     def _choose(self, problem: Problem, pulls: Vector) -> Indices | None:
         """The working set, or None for all columns."""
         support, needed = int(np.isinf(pulls).sum()), int((pulls > 1).sum())
-        size = int((pulls >= _NEAR).sum())
+        size = int((pulls >= (_NEAR_ON_A_PATH if self.progress.stages > 1 else _NEAR)).sum())
         if size * problem.column_width > MAX_HESSIAN_ORDER:
             size = max(size, int(min((pulls >= _FAIRLY_NEAR).sum(), _NARROW_SHARE * len(pulls))))
         if size > problem.max_support:
@@ -118,13 +121,19 @@ class WorkingSets(Method):
     ) -> Steps[Status | None]:
         """Step on all columns. None means that few are left which matter.
 
-        Each change of set waits twice for every shard, so with latecomers there is none.
+        A change of set may wait twice for every shard. So with latecomers there is none, and
+        neither is there when the fit is about to end.
         """
-        auditor.pause_when = lambda best: (
-            best is not current
-            and not self._method.has_latecomers
-            and self._choose(problem, _pulls(problem, best)) is not None
-        )
+        method, residuals = self._method, []
+
+        def pays(best: Audit) -> bool:
+            residuals.append(best.residual)
+            is_ending = method.needs_each_shard and auditor.expects_success(_foreseen(residuals))
+            if best is current or method.has_latecomers or is_ending:
+                return False
+            return self._choose(problem, _pulls(problem, best)) is not None
+
+        auditor.pause_when = pays
         from_here = problem if current is None else replace(problem, start=current.point)
         status = yield from self._on_all(from_here, auditor, last_step, current)
         return None if auditor.resume() else status
@@ -150,7 +159,10 @@ class WorkingSets(Method):
         assert subspace is not None
         self._move(problem, subspace)
         narrow = _narrowed(problem, subspace, current.point)
-        gauge = Gauge(narrow, auditor.tol, self.progress, 0 if is_whole else _ROUGHLY, self._gaps)
+        reduction = 0 if is_whole else _ROUGHLY
+        gauge = Gauge(
+            narrow, auditor.tol, self.progress, reduction, self._gaps, self._is_hessian_due
+        )
         start = Audit.of(narrow, narrow.start, current.loss, current.gradient[subspace.coordinates])
         self.progress.widen = subspace.widened
         try:
@@ -166,6 +178,14 @@ class WorkingSets(Method):
             return auditor.close(done)
         return (yield from _audit(auditor, subspace.widened(best.point)))
 
+    def _is_hessian_due(self, at: Audit) -> bool:
+        """Not for a method to which a change of set costs as much."""
+        method = self._method
+        request = Request(0, self.progress.steps, at.point)
+        return not method.needs_each_shard and any(
+            method.with_hessian(request, curvature).hessian for curvature in method.curvatures
+        )
+
     def _run(
         self, problem: Problem, auditor: Auditor, last_step: int, known: Audit | None
     ) -> Steps[Status]:
@@ -177,11 +197,11 @@ class WorkingSets(Method):
     def _move(self, problem: Problem, subspace: Subspace | None) -> None:
         if subspace is self._subspace:
             return
-        everything = np.arange(len(problem.start))
-        old = self._subspace.coordinates if self._subspace else everything
-        places = np.full(len(everything), -1)
-        places[old] = np.arange(len(old))
-        self._method.move(places[subspace.coordinates if subspace else everything])
+        sources = subspace.coordinates if subspace else np.arange(len(problem.start))
+        if (old := self._subspace) is not None:
+            places = np.searchsorted(old.coordinates, sources)
+            sources = np.where(old.coordinates.take(places, mode="clip") == sources, places, -1)
+        self._method.move(sources)
         self._subspace = subspace
 
 
@@ -189,17 +209,28 @@ def _audit(auditor: Auditor, point: Vector) -> Steps[Audit]:
     return auditor.close((yield from await_all(auditor.open(point))))
 
 
+def _foreseen(residuals: list[float]) -> float:
+    """The residual after `_FEW_AUDITS` more, if they gain as the latest have."""
+    if len(residuals) <= _FEW_AUDITS // 2 or not (before := residuals[-1 - _FEW_AUDITS // 2]):
+        return math.inf
+    return residuals[-1] * min(residuals[-1] / before, 1.0) ** 2
+
+
 def _pulls(problem: Problem, audit: Audit) -> Vector:
     """Each column's slope over its l1 weight, so above 1 it wants to move; infinite if it has."""
     penalty, count = problem.penalty, len(problem.start) - problem.n_intercepts
     assert isinstance(penalty, ElasticNet)
     slopes, l1 = audit.gradient[:count], penalty.l1[:count]
-    pulls = np.divide(np.abs(slopes), l1, out=np.full(count, np.inf), where=l1 > 0)
+    pulls = np.abs(slopes)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pulls /= l1
+    pulls[l1 == 0] = np.inf
     if penalty.boxed:
         is_held = np.where(slopes < 0, penalty.upper[:count], penalty.lower[:count]) == 0
         pulls[is_held & (l1 > 0)] = 0.0
     pulls[audit.point[:count] != 0] = np.inf
-    by_column: Vector = pulls.reshape(-1, problem.column_width).max(axis=1)
+    width = problem.column_width
+    by_column: Vector = pulls if width == 1 else pulls.reshape(-1, width).max(axis=1)
     return by_column
 
 

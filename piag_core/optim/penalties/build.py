@@ -9,7 +9,7 @@ from piag_core.arrays import Indices, Vector
 from piag_core.errors import InputError
 from piag_core.optim.penalties.base import Penalty
 from piag_core.optim.penalties.constraints import L1Ball, L2Ball, Simplex
-from piag_core.optim.penalties.elastic_net import ElasticNet
+from piag_core.optim.penalties.elastic_net import ElasticNet, no_bounds
 from piag_core.optim.penalties.group_lasso import GroupLasso
 from piag_core.optim.penalties.options import PenaltyOptions
 from piag_core.optim.penalties.partial import Partial
@@ -39,8 +39,9 @@ class Layout:
 
     def padded(self, per_column: Vector, intercept: float) -> Vector:
         """A whole vector, from a number for each of `columns` and one for the intercepts."""
-        tail = np.full(self.dimension - self.n_coefficients, intercept)
-        return np.concatenate([np.repeat(per_column, self.n_outputs), tail])
+        whole = np.empty((len(self.columns) + self.intercept, self.n_outputs))
+        whole[: len(self.columns)], whole[len(self.columns) :] = per_column[:, None], intercept
+        return whole.ravel()
 
 
 def build_penalty(options: PenaltyOptions, layout: Layout, spread: Vector | None = None) -> Penalty:
@@ -49,17 +50,15 @@ def build_penalty(options: PenaltyOptions, layout: Layout, spread: Vector | None
     With `spread`, one positive number for each of `layout.columns`, the regularisers apply to
     spread·x, as `--standardize` asks. Constraints always apply to x itself.
     """
-    spread = np.ones(len(layout.columns)) if spread is None else spread
     weights = _resolve("penalty-weights", options.penalty_weights, layout, 1.0)[layout.columns]
-    lower, upper = _bounds(options, layout)
-    terms = ElasticNet(
-        layout.padded(options.l1 * weights * spread, 0.0),
-        layout.padded(options.l2 * weights * spread**2, 0.0),
-        layout.padded(lower, -np.inf),
-        layout.padded(upper, np.inf),
-    )
+    sizes = weights if spread is None else weights * spread
+    l1 = layout.padded(sizes, 0.0)
+    l2 = layout.padded(sizes if spread is None else sizes * spread, 0.0)
+    l1 *= options.l1
+    l2 *= options.l2
+    terms = ElasticNet(l1, l2, *_bounds(options, layout))
     if options.group_lasso:
-        return _group_lasso(options, layout, terms, weights * spread)
+        return _group_lasso(options, layout, terms, sizes)
     if not options.couplings:
         return terms
     inside = np.arange(layout.n_coefficients)
@@ -106,6 +105,8 @@ def _beside(inner: Penalty, inside: Indices, terms: ElasticNet) -> Penalty:
 
 
 def _bounds(options: PenaltyOptions, layout: Layout) -> tuple[Vector, Vector]:
+    if options.lower is None and options.upper is None and not options.non_negative:
+        return no_bounds(layout.dimension)
     lower = _resolve("lower", options.lower, layout, -np.inf)[layout.columns]
     upper = _resolve("upper", options.upper, layout, np.inf)[layout.columns]
     if options.non_negative:
@@ -116,7 +117,7 @@ def _bounds(options: PenaltyOptions, layout: Layout) -> tuple[Vector, Vector]:
         raise InputError(
             f"feature {name!r} has --lower {lower[first]:g}, above its --upper {upper[first]:g}"
         )
-    return lower, upper
+    return layout.padded(lower, -np.inf), layout.padded(upper, np.inf)
 
 
 def _resolve(flag: str, value: PerFeature, layout: Layout, default: float) -> Vector:

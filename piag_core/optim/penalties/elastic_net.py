@@ -94,9 +94,9 @@ class ElasticNet(Penalty):
 
     def rescaled(self, scale: Vector) -> "ElasticNet":
         """The same function, of the variables u = scale·x."""
-        return ElasticNet(
-            self.l1 / scale, self.l2 / scale**2, self.lower * scale, self.upper * scale
-        )
+        bounds = (self.lower * scale, self.upper * scale) if self.boxed else no_bounds(len(scale))
+        squares = scale * scale
+        return ElasticNet(self.l1 / scale, np.divide(self.l2, squares, out=squares), *bounds)
 
     def with_l1_times(self, factor: float) -> "ElasticNet":
         """For a factor above zero. Along a path, what does not depend on it is worked out once."""
@@ -152,7 +152,7 @@ class ElasticNet(Penalty):
 
     @cached_property
     def _without_ridge(self) -> "ElasticNet":
-        return replace(self, l2=np.zeros_like(self.l2))
+        return replace(self, l2=np.zeros(len(self.l2)))
 
     @cached_property
     def _is_linear(self) -> Mask:
@@ -171,7 +171,13 @@ class ElasticNet(Penalty):
         return inverse
 
 
+def no_bounds(dimension: int) -> tuple[Vector, Vector]:
+    """A lower and an upper one that take no memory, and cannot be written to."""
+    return np.broadcast_to(-np.inf, dimension), np.broadcast_to(np.inf, dimension)
+
+
 def soft_threshold(v: Vector, threshold: float | Vector) -> Vector:
     """Move each entry towards zero by its threshold, and no further."""
-    taken: Vector = np.maximum(v, -threshold, dtype=np.float64)
+    taken: Vector = np.negative(threshold, out=np.empty(np.shape(v)))
+    np.maximum(v, taken, out=taken)
     return np.subtract(v, np.minimum(taken, threshold, out=taken), out=taken)
