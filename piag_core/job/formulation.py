@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from piag_core.arrays import Indices, Vector
+from piag_core.arrays import Indices, Matrix, Vector
 from piag_core.errors import InputError
 from piag_core.job.mean_rows import mean_row
 from piag_core.job.moments import Moments, pool
@@ -134,6 +134,7 @@ class Formulation:
             column_width=self._column_width(),
             max_support=math.inf if self._spec.penalty.l2 else self._roundoff.rows * outputs,
             mean_row=self._mean_row(fold) if self.layout.intercept and self._loss.softmax else None,
+            common_part=None if self.layout.intercept else self._common_part,
         )
 
     def coefficients(self, point: Vector) -> Coefficients:
@@ -183,6 +184,12 @@ class Formulation:
         if self._max_block() is not None:
             return mean
         return np.where(mean**2 * max(rows / _FEW_ROWS, 2) < variance, 0.0, mean)
+
+    def _common_part(self) -> Matrix:
+        roots = np.sqrt(self._loss.curvature(self._moments.target_mean))
+        scale = self.variables.scale.reshape(-1, len(roots))
+        part: Matrix = self._moments.mean[:, None] * roots / scale
+        return part
 
     def _roundoff_of(self, rows: int) -> Roundoff:
         moments, profiles = self._moments, self._profiles

@@ -6,7 +6,6 @@ variables, so the answer is that of the user's own problem.
 """
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -36,6 +35,8 @@ class Variables:
         self._layout, self._positions = layout, positions
         self._free = np.empty(0, np.int64) if free is None else free
         self._narrowed: tuple[Indices, Variables] | None = None
+        self._factor: tuple[float, Vector] | None = None
+        """The latest total weight, and what turns a sum's gradient into that of the mean in u."""
         self._own_columns: list[Indices] | None = None
         """For a working set's variables: which of each shard's columns are in it."""
         self._centres = None if centre is None else np.append(centre, 0.0)
@@ -96,11 +97,10 @@ class Variables:
     def on_shards(self, steps: Steps[T], weight: float, fold: int | None = None) -> Steps[T]:
         """Run steps that speak of u and of mean losses on shards that speak of x and of sums."""
         asked: dict[int, tuple[Variables, Indices | None]] = {}
-        factor = lru_cache(2)(lambda variables: 1 / (weight * variables.scale))
 
         def heard(report: Report) -> Report:
             variables, block = asked[report.shard]
-            return variables._from_shard(report, block, weight, factor(variables))
+            return variables._from_shard(report, block, weight)
 
         try:
             requests = next(steps)
@@ -174,12 +174,13 @@ class Variables:
                 return Products(basis if place is None else basis.take(place, axis=1))
         return query
 
-    def _from_shard(
-        self, report: Report, block: Indices | None, weight: float, factor: Vector
-    ) -> Report:
+    def _from_shard(self, report: Report, block: Indices | None, weight: float) -> Report:
         """The chain rule. A block holds the intercepts, which is all that centring needs."""
         place, centres = self._places[report.shard], self._centres
         n_outputs = self._layout.n_outputs
+        if self._factor is None or self._factor[0] != weight:
+            self._factor = weight, 1 / (weight * self.scale)
+        factor = self._factor[1]
         gradient, hessian, products = self._slopes(report.gradient, place, factor), None, None
         if report.products is not None:
             products = self._slopes(report.products, place, factor)
@@ -197,7 +198,8 @@ class Variables:
                 own = own if np.ptp(own) else own[:1]
                 hessian -= centres[columns, None] * hessian[own]
                 hessian -= hessian.take(own, axis=1) * centres[columns]
-            hessian *= np.outer(factor[entries], factor[entries] * weight)
+            hessian *= factor[entries, None]
+            hessian *= factor[entries] * weight
         loss = report.loss / weight
         return replace(report, loss=loss, gradient=gradient, hessian=hessian, products=products)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from piag_core.arrays import Indices, Vector
+from piag_core.arrays import Indices, Matrix, Vector
 from piag_core.optim.distances import Distance, Euclidean
 from piag_core.optim.links import FREE_LINKS, Links
 from piag_core.optim.mean_row import MeanRow
@@ -69,6 +69,9 @@ class Problem:
     """Whether a row's loss can reach zero and stay there, so that its curvature ends at once."""
     trend: "Trend | None" = None
     """Of the earlier fits of a path, the last of which ended at `start`."""
+    common_part: Callable[[], Matrix] | None = None
+    """Where no intercept centres the columns: by column and output, the m of the term m·mᵀ that
+    their means put in the first Hessian."""
 
     @property
     def n_shards(self) -> int:

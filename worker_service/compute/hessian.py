@@ -60,7 +60,8 @@ def _of_class(
 def _on_columns(features: Features, terms: Terms, sweep: Sweep, keep: Indices | None) -> Matrix:
     """For every output of the columns at `keep`, or of all, and then the intercepts."""
     weights = terms.weights[sweep.first : sweep.last]
-    curvatures = np.where(weights > 0, sweep.row_curvatures, 0.0)
+    curvatures = sweep.row_curvatures
+    curvatures[:, weights == 0] = 0.0
     n_outputs, order = len(curvatures), len(features.columns if keep is None else keep) + 1
     if n_outputs == 1:
         return weighted_gram(features, terms, sweep.first, weights * curvatures[0], keep)

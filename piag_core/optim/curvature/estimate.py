@@ -29,14 +29,18 @@ class Curvature:
     for after c gradients, so an easy problem never pays for one.
     """
 
-    def __init__(self, dimension: int, scale: float, caution: float) -> None:
+    def __init__(self, dimension: int, scale: float, caution: float, is_sole: bool = False) -> None:
+        """`is_sole` says that the method keeps no other, so this one may take more memory."""
+        self._is_sole = is_sole
         self._dimension, self._typical, self._caution = dimension, scale, caution
         self._last: tuple[Vector, Vector] | None = None
         self.forget()
 
     def forget(self) -> None:
         """Start again from a multiple of the identity."""
-        self.limited = LimitedMemoryBfgs(self._dimension, self._typical, self._caution)
+        self.limited = LimitedMemoryBfgs(
+            self._dimension, self._typical, self._caution, self._is_sole
+        )
         self.exact: ExactBlock | None = None
         self._since_hessian, self._forecast_error = 0, math.inf
         self._credit = _CHEAP_HESSIAN
@@ -53,7 +57,7 @@ class Curvature:
 
     def moved(self, sources: Indices) -> "Curvature":
         """In other coordinates: each is the old one that `sources` names, or new if −1."""
-        moved = Curvature(len(sources), self._typical, self._caution)
+        moved = Curvature(len(sources), self._typical, self._caution, self._is_sole)
         moved.limited.scale = self.limited.scale
         for pair in self.limited.pairs():
             s, y = np.where(sources < 0, 0.0, pair[:, sources]).astype(np.float64)

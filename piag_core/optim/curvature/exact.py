@@ -38,7 +38,7 @@ class ExactBlock:
         forecast = self.times(s)
         if (expected := float(s @ forecast)) > 1e-12 * float(s @ y):
             factors = np.array([y / math.sqrt(s @ y), forecast / math.sqrt(expected)])
-            self.matrix += (factors.T * [1.0, -1.0]) @ factors
+            Symmetric(self.matrix).add(factors.T * [1.0, -1.0], factors)
 
     def times(self, v: Vector) -> Vector:
         return Symmetric(self.matrix) @ v

@@ -12,6 +12,8 @@ from piag_core.arrays import Indices, Matrix, Vector
 _LONG = 4096
 """From this dimension a step's time goes into reading the pairs, so fewer are kept, in float32.
 That perturbs only the curvature estimate: points, gradients and certificates stay in float64."""
+_VERY_LONG = 2**16
+"""Below this, a master with one matrix can afford as many pairs as a short one has."""
 
 
 def bytes_needed(dimension: int) -> int:
@@ -25,16 +27,17 @@ def steepest_squared(dimension: int) -> float:
     return math.pow(np.finfo(_storage(dimension)[1]).max, 0.75)
 
 
-def _storage(dimension: int) -> tuple[int, np.dtype[Any]]:
-    return (10, np.dtype(np.float32)) if dimension >= _LONG else (20, np.dtype(np.float64))
+def _storage(dimension: int, is_sole: bool = False) -> tuple[int, np.dtype[Any]]:
+    pairs = 20 if dimension < (_VERY_LONG if is_sole else _LONG) else 10
+    return pairs, np.dtype(np.float64 if dimension < _LONG else np.float32)
 
 
 class LimitedMemoryBfgs:
     """B = scale·I − rowsᵀ·middle·rows, where the rows are the latest pairs s, y, s, y, ..."""
 
-    def __init__(self, dimension: int, scale: float, caution: float) -> None:
+    def __init__(self, dimension: int, scale: float, caution: float, is_sole: bool = False) -> None:
         """`caution` moves the learned scale from s·y/s·s, at 0, to ‖y‖/‖s‖, at 1."""
-        pairs, precision = _storage(dimension)
+        pairs, precision = _storage(dimension, is_sole)
         self.scale, self._caution = scale, caution
         self._pairs = np.zeros((2 * pairs, dimension), precision)
         self._ss, self._sy = np.zeros((2, pairs, pairs))

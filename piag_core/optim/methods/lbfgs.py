@@ -28,7 +28,7 @@ class Lbfgs(QuasiNewton):
         self, problem: Problem, auditor: Auditor, last_step: int, known: Audit | None
     ) -> Steps[Status]:
         if not self.curvatures:
-            self.curvatures = (Curvature(len(problem.start), 1.0, caution=0.6),)
+            self.curvatures = (Curvature(len(problem.start), 1.0, caution=0.6, is_sole=True),)
         (curvature,) = self.curvatures
         if known is not None and not curvature.has_gradient:
             known = self._first_lesson(problem, known)

@@ -24,6 +24,8 @@ _TEMPERING = 0.02
 """The loss's share in the first preconditioner. A ridge gives most directions of a wide model one
 curvature, and scaling by the whole diagonal would scatter them again. Hsia, Chiang and Lin (2018)
 found the same for Newton-CG."""
+_COMMON_TEMPERING = 0.04
+"""The same for the direction of the mean row, which in text is far steeper than any other."""
 _FIRST_RANK = 64
 _USEFUL_SHARE = 0.5
 """Of the trace. A sketch that finds less has met a flat spectrum, and so would a larger one."""
@@ -37,10 +39,25 @@ _STEPS_FOR_A_TREND = 8
 """Also about as many as it takes the classes' borders to settle."""
 
 
-def tempered_diagonal(ridge: float | Vector) -> Preconditioner:
-    """The variables are scaled so that the ridge and the loss's diagonal add up to 1."""
+def tempered(ridge: float | Vector, common: Matrix | None) -> Preconditioner:
+    """The inverse of the ridge plus a little of the loss's diagonal, and of its `common_part`.
+
+    The variables are scaled so that the ridge and that diagonal add up to 1.
+    """
     inverse = 1 / (ridge + _TEMPERING * np.maximum(1 - ridge, 0))
-    return lambda v: inverse * v
+    if common is None:
+        return lambda v: inverse * v
+    # Sherman and Morrison's formula, for each output.
+    image = (inverse * common.ravel()).reshape(common.shape)
+    image /= np.sqrt(1 / _COMMON_TEMPERING + np.einsum("jk,jk->k", image, common))
+
+    def precondition(v: Vector) -> Vector:
+        shares = np.einsum("jk,jk->k", image, v.reshape(image.shape))
+        product: Vector = inverse * v
+        product -= (image * shares).ravel()
+        return product
+
+    return precondition
 
 
 def may_buy(problem: Problem) -> bool:

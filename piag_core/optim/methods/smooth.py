@@ -12,7 +12,7 @@ from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.curvature.inverse import InverseBfgs
 from piag_core.optim.exchange import Steps
 from piag_core.optim.methods.base import Method, await_all
-from piag_core.optim.methods.preconditioning import Preconditioning, may_buy, tempered_diagonal
+from piag_core.optim.methods.preconditioning import Preconditioning, may_buy, tempered
 from piag_core.optim.methods.quasi_newton import QuasiNewton
 from piag_core.optim.options import SolverOptions
 from piag_core.optim.outcome import Status
@@ -89,7 +89,7 @@ class SmoothLbfgs(QuasiNewton):
         ridge = problem.penalty.split_ridge()[1]
         here = _footing(origin, ridge)
         for _ in range(2):
-            inverse = self._inverse = self._inverse or _first_inverse(here, ridge)
+            inverse = self._inverse = self._inverse or _first_inverse(problem, here, ridge)
             footing, self._guess = self._guess or here, None
             target = footing.point - inverse.times(footing.slope)
             if footing is not here and not here.slope @ (here.point - target) > 0:
@@ -108,9 +108,9 @@ def _footing(audit: Audit, ridge: float | Vector) -> _Footing:
     return _Footing(audit.point, audit.objective, audit.gradient + ridge * audit.point)
 
 
-def _first_inverse(at: _Footing, ridge: float | Vector) -> InverseBfgs:
+def _first_inverse(problem: Problem, at: _Footing, ridge: float | Vector) -> InverseBfgs:
     """Its first step promises to go no lower than zero."""
-    precondition = tempered_diagonal(ridge)
+    precondition = tempered(ridge, problem.common_part() if problem.common_part else None)
     fall = float(at.slope @ precondition(at.slope)) / 2
     return InverseBfgs(precondition, at.objective / fall if 0 < at.objective < fall else 1.0)
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 import cvxpy as cp
 import numpy as np
 from scipy import sparse, special
+from sklearn.feature_extraction.text import TfidfTransformer
 
 from piag.simulator import RandomPauses, RandomWorker, simulate
 from piag_core.data.memory import MemoryRows
@@ -73,6 +74,15 @@ def sample(loss="logistic", rows=400, columns=8, seed=0):
         "negative-binomial": random.negative_binomial(1, special.expit(-score / 2)),
     }
     return x, labels.get(loss, noisy > 0.5).astype(float)
+
+
+def words(rows, seed=0):
+    """Short texts, in which common words decide the label."""
+    random = np.random.default_rng(seed)
+    entries = np.repeat(np.arange(rows), 30), random.zipf(1.2, 30 * rows) % 6000
+    x = TfidfTransformer().fit_transform(sparse.csr_array((np.ones(30 * rows), entries)))
+    scores = x @ (10 * random.normal(size=x.shape[1]))
+    return x, (scores - np.median(scores) > random.logistic(size=rows)).astype(float)
 
 
 def _saturated(y):

@@ -2,18 +2,23 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 from piag.simulator import FixedLatency
+from piag_core.data.dataset import Dataset
+from piag_core.optim.certificates import gauge
 from piag_core.optim.exchange import Request
+from piag_core.optim.methods import working_sets
 from piag_core.optim.queries import Hessian
 from piag_core.wire.protocol import ProtocolError
 from piag_core.wire.steps import read_request, write_request
 from piag_core.wire.v1 import worker_pb2
-from tests.piag_core.job.fitting import Recorder, fit, objective, sample
+from tests.piag_core.job.fitting import Recorder, fit, objective, sample, words
+from tests.worker_service.compute.problems import as_sparse_rows, assert_matches, evaluate, prepared
 from tests.worker_service.compute.test_objective import LAYOUTS, random_point, random_problem
 from worker_service.compute import narrow
 from worker_service.compute.blas import single_threaded_blas
@@ -86,6 +91,49 @@ def test_behind_a_slow_shard_secant_spends_none_of_its_replies_on_a_change_of_se
     one_slow = FixedLatency({"s0": 1.0, "s1": 1.0, "s2": 1.0, "s3": 10.0})
     outcome = fit(x, y, 4, delays=one_slow, l1=0.02, l2=1e-2, method="secant").outcome
     assert (outcome.status, passes["narrow"]) == ("converged", 0)
+
+
+def test_secant_does_not_change_to_a_working_set_just_before_the_end(monkeypatch):
+    x, y = words(3000)
+    options = {"method": "secant", "delays": FixedLatency(), "hessians": False}
+
+    def costs():
+        weights = product(np.geomspace(6e-5, 2e-4, 14)[2:8], (1e-4, 1e-5))
+        return np.array(
+            [fit(x, y, 2, l1=l1, l2=l2, **options).outcome.passes for l1, l2 in weights]
+        )
+
+    ours = costs()
+    monkeypatch.setattr(working_sets, "_foreseen", lambda _: np.inf)
+    saved = costs() - ours
+    assert saved.min() >= 0
+    assert saved.max() > 0
+
+
+def test_a_set_chosen_far_from_the_optimum_is_checked_before_it_gets_a_hessian(monkeypatch):
+    def hessians():
+        options = {"method": "lbfgs", "hessians": True, "l1": 3e-4}
+        outcomes = [fit(*words(4000, seed), 1, **options).outcome for seed in range(2)]
+        assert {outcome.status for outcome in outcomes} == {"converged"}
+        return sum(outcome.hessians for outcome in outcomes)
+
+    checked = hessians()
+    monkeypatch.setattr(gauge, "_FAR", np.inf)
+    assert checked < hessians()
+
+
+def test_a_long_point_with_few_coefficients_gets_the_same_answer(monkeypatch):
+    monkeypatch.setattr("worker_service.compute.sparse._CACHED_SLOTS", 5)
+    problem = random_problem("logistic", n_features=40)
+    problem.matrix[:, 3] = 0
+    rows = as_sparse_rows(problem.matrix)
+    shard, profile = prepared(
+        Dataset(rows, problem.targets, problem.weights, problem.offsets, borrowed=True),
+        problem.plan,
+    )
+    point = random_point(problem.plan, profile)
+    point[:-1] *= np.arange(len(point) - 1) % 9 == 4
+    assert_matches(evaluate(shard, point), problem.derivatives(profile.columns, point))
 
 
 def test_a_column_that_matters_only_once_others_are_fitted_is_found():

@@ -11,8 +11,9 @@ from piag_core.job.linear import LinearJob
 from piag_core.optim.curvature.sketch import Sketch, random_directions
 from piag_core.optim.exchange import Request
 from piag_core.optim.methods import smooth
+from piag_core.optim.methods.preconditioning import tempered
 from piag_core.optim.queries import Hessian
-from tests.piag_core.job.fitting import fit, objective, shards_of, spec_of
+from tests.piag_core.job.fitting import fit, objective, shards_of, spec_of, words
 from worker_service.compute.blas import single_threaded_blas
 from worker_service.compute.linear_shard import LinearShard
 
@@ -124,6 +125,18 @@ def test_a_ridge_on_words_takes_fewer_passes_than_scipy_s_lbfgs():
     )
     assert objective(result, x, y) == pytest.approx(peer.fun, rel=1e-6)
     assert result.outcome.passes <= np.argmax(np.array(gaps) < 1e-6)
+
+
+@pytest.mark.parametrize("loss", ["logistic", "multinomial"])
+def test_without_an_intercept_the_columns_means_cost_few_passes(loss, monkeypatch):
+    x, y = words(3000)
+    x = sparse.hstack([x, np.random.default_rng(0).random((3000, 30)) / 5], format="csr")
+    options = {"loss": loss, "l2": L2, "intercept": False, "hessians": False}
+    ours = fit(x, y, 1, **options).outcome
+    monkeypatch.setattr(smooth, "tempered", lambda ridge, _: tempered(ridge, None))
+    plain = fit(x, y, 1, **options).outcome
+    assert ours.objective == pytest.approx(plain.objective, rel=1e-6)
+    assert ours.passes < 0.8 * plain.passes
 
 
 def test_a_sketch_of_a_hessian_of_low_rank_is_its_inverse():

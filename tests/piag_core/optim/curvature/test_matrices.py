@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from piag_core.optim.curvature.estimate import Curvature
+from piag_core.optim.curvature.exact import ExactBlock
 from piag_core.optim.curvature.limited_memory import LimitedMemoryBfgs, LowRankSum
 from piag_core.optim.curvature.model_step import model_step
 from piag_core.optim.penalties.elastic_net import ElasticNet
@@ -57,3 +58,15 @@ def test_a_step_is_feasible_and_lowers_the_model_as_much_as_it_promises(seed, ex
     smooth = move @ (gradient + curvature.times(move) / 2)
     assert -1 <= descent.point.min() <= descent.point.max() <= 2
     assert 0 < descent.decrease <= penalty.value(x) - penalty.value(descent.point) - smooth + 1e-9
+
+
+@pytest.mark.parametrize("layout", ["C", "F"])
+@pytest.mark.parametrize("order", [5, 300])
+def test_an_exact_block_learns_a_pair_in_place(order, layout):
+    random = np.random.default_rng(0)
+    rows, s = random.normal(size=(2 * order, order)), random.normal(size=order)
+    block = ExactBlock(np.arange(order), np.array(rows.T @ rows, order=layout))
+    y = random.uniform(1, 2, order) * s
+    block.update(s, y)
+    np.testing.assert_allclose(block.matrix @ s, y, atol=1e-9)
+    np.testing.assert_allclose(block.matrix, block.matrix.T, atol=1e-12)

@@ -77,6 +77,16 @@ def test_dear_hessians_are_asked_only_of_a_shard_that_is_not_slow_at_computing(m
     assert hessians(10.0) == 0
 
 
+def test_the_fast_shards_send_hessians_however_narrow_the_slow_one_s_link():
+    shards = shards_of(*sample(rows=2000, columns=310), 4)
+    fast, slow = asked(shards["s0"]), asked(shards["s3"])
+    job = LinearJob(spec_of(method="secant", l1=1e-4))
+    delays = FixedLatency({"s0": 0.02, "s1": 0.02, "s2": 0.02, "s3": 0.4})
+    assert simulate(job, shards, delays, uplinks={"s3": 2e4}).outcome.status == "converged"
+    assert any(request.hessian and request.block is None for request in fast)
+    assert not any(request.hessian and request.block is None for request in slow)
+
+
 def test_the_limit_on_steps_leaves_the_fast_shards_work_audited():
     outcome, _ = run(shards_of(*sample(), 4), max_steps=2)
     assert (outcome.status, outcome.steps) == ("max_steps", 2)

@@ -89,3 +89,17 @@ def test_among_many_shards_the_first_steps_do_not_wait_for_a_late_one(loss, hess
     assert sorted(seen.steps[0].delays) == [0, 1, 2, 3, 4]
     assert seen.audits[0].step > 1
     assert_optimal(result, x, y, optimum(x, y, loss, **PROBLEM))
+
+
+@pytest.mark.parametrize("loss", ["logistic", "poisson"])
+@pytest.mark.parametrize("n_shards", [2, 6])
+def test_a_slow_shard_without_a_stand_in_answers_less_often_than_behind_a_barrier(n_shards, loss):
+    def seconds(method):
+        job = LinearJob(spec_of(method=method, hessians=True, l1=1e-5, l2=1e-4, loss=loss))
+        latencies = {f"s{at}": 1.0 if at else 10.0 for at in range(n_shards)}
+        clock, shards = Clock(), shards_of(*sample(loss, rows=3000), n_shards)
+        result = simulate(job, shards, FixedLatency(latencies), clock=clock)
+        assert result.outcome.status == "converged"
+        return clock.now
+
+    assert seconds("secant") < 0.9 * seconds("lbfgs")
