@@ -115,10 +115,6 @@ def _shard(sample: Sample, rows: slice) -> Shard:
 
 
 def _view(features: Features, rows: slice) -> Features:
-    if not isinstance(features, SparseRows):
-        return features[rows]
-    indptr = features.indptr[rows.start : rows.stop + 1]
-    entries = slice(indptr[0], indptr[-1])
-    return SparseRows(
-        indptr - indptr[0], features.indices[entries], features.values[entries], features.n_columns
-    )
+    if isinstance(features, SparseRows):
+        return features.rows(rows.start, rows.stop)
+    return features[rows]

@@ -12,6 +12,7 @@ MISSING = frozenset({"", "?", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null"
 """In lower case. `None` and `unknown` are absent, being common names of real categories."""
 
 _LONGEST_QUOTE = 60
+_MAX_WARNINGS = 20
 
 
 def name_key(name: str) -> str:
@@ -38,3 +39,10 @@ def quote_some(texts: Sequence[str], most: int = 8) -> str:
     """The first few of `texts`, for a message."""
     shown = ", ".join(map(quote, texts[:most]))
     return shown if len(texts) <= most else f"{shown} and {len(texts) - most:,} more"
+
+
+def first_warnings(warnings: list[str]) -> list[str]:
+    """Past a screenful, the rest are only counted."""
+    if (rest := len(warnings) - _MAX_WARNINGS) <= 0:
+        return warnings
+    return [*warnings[:_MAX_WARNINGS], f"and {rest:,} more warnings"]

@@ -47,6 +47,10 @@ class TextFile:
         self._encoding = Encoding.of(start, encoding)
         self.ignored_options = ("encoding",) if self._encoding.mark_bytes else ()
 
+    @property
+    def cp1252_warning(self) -> str:
+        return f"{self.name} is not UTF-8 and was read as cp1252; --encoding names another"
+
     def blocks(self, part: Part = WHOLE) -> Iterator[Block]:
         """A part's lines: a byte range of a plain file, or else a share of every block."""
         if self._encoding.usable_as_stored and not self._compressed:

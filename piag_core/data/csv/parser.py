@@ -74,8 +74,7 @@ class BlockParser:
 
     def _utf8(self, text: bytes) -> bytes:
         if not text.isascii() and (recoded := decode(text).encode()) != text:
-            note = "is not UTF-8 and was read as cp1252; --encoding names another"
-            self.warnings.add(f"{self._text.name} {note}")
+            self.warnings.add(self._text.cp1252_warning)
             text = recoded
         return squeeze(text.decode(), " ").encode() if self._dialect.delimiter == " " else text
 

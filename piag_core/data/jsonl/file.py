@@ -32,8 +32,7 @@ class JsonLinesFile(ArrowTable):
         self._mixed = {at for at, key in enumerate(found.keys.values()) if key.is_mixed}
         self.declare(self._schema)
         if not found.is_utf8:
-            note = f"{self.name} is not UTF-8 and was read as cp1252; --encoding names another"
-            self.warnings = (note,)
+            self.warnings = (self._text.cp1252_warning,)
 
     def locate(self, place: int) -> str:
         return self._text.locate(place)

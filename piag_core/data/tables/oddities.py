@@ -6,22 +6,18 @@ from itertools import combinations
 
 from piag_core.data.description import ColumnDescription, Description
 from piag_core.data.levels import tidy
-from piag_core.data.spelling import quote, quote_some
+from piag_core.data.spelling import first_warnings, quote, quote_some
 from piag_core.data.tables.settle import by_column
 
 _DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}(?:$| )")
 _YES_AND_NO = [{"true", "false"}, {"yes", "no"}, {"y", "n"}, {"t", "f"}, {"1", "0"}]
 _ID_MIN_ROWS = 10
 _ID_DISTINCT_SHARE = 0.9
-_MAX_WARNINGS = 20
 
 
 def column_warnings(shards: Mapping[str, Description]) -> list[str]:
     found = by_column(dict(sorted(shards.items()))).values()
-    warnings = [text for held in found for text in _oddities(list(held.values()))]
-    if len(warnings) > _MAX_WARNINGS:
-        warnings[_MAX_WARNINGS:] = [f"and {len(warnings) - _MAX_WARNINGS:,} more warnings"]
-    return warnings
+    return first_warnings([text for held in found for text in _oddities(list(held.values()))])
 
 
 def looks_like_id(distinct: int, present: int) -> bool:

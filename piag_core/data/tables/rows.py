@@ -14,7 +14,7 @@ from piag_core.data.options import ReadOptions
 from piag_core.data.pieces import describe_pieces, ignored_by_all
 from piag_core.data.schema import Schema
 from piag_core.data.slices import Part
-from piag_core.data.spelling import NUMBER, name_key, quote
+from piag_core.data.spelling import NUMBER, first_warnings, name_key, quote
 from piag_core.data.tables.cells import Markers
 from piag_core.data.tables.coding import encode_grid
 from piag_core.data.tables.decimal_marks import decimal_marks
@@ -29,7 +29,6 @@ _ID_NAME = re.compile(
     r"|.*[a-z](?:Id|ID)"
 )
 _CODE = re.compile(r"[A-Z]{2,4}")
-_MAX_WARNINGS = 20
 
 
 class TableRows:
@@ -60,9 +59,9 @@ class TableRows:
         vectors = [c.vectors.matrix for c in grid.features if c.vectors and c.vectors.matrix]
         arrays = [grid.cells, *labels.arrays, *(x for each in vectors for x in each.arrays())]
         counts = labels.count(target)
-        warnings = [*grid.warnings(), *self._column_warnings(), *self._file_warnings]
-        if len(warnings) > _MAX_WARNINGS:
-            warnings[_MAX_WARNINGS:] = [f"and {len(warnings) - _MAX_WARNINGS:,} more warnings"]
+        warnings = first_warnings(
+            [*grid.warnings(), *self._column_warnings(), *self._file_warnings]
+        )
         stored = [file for file in self._files if file.path]
         return Description(
             kind="table",
