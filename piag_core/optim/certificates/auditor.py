@@ -124,6 +124,9 @@ class Auditor:
             self.verdict = "diverged"
             return audit
         if not math.isfinite(audit.objective):
+            if probe:  # It has taught nothing, so the same one would be proposed for ever.
+                self._probes.shorten()
+                self._open_gap = self._open_gap if self._mixes_cuts else math.inf
             return audit
         if self.first is None:
             self.first = audit

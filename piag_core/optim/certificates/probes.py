@@ -12,6 +12,8 @@ from piag_core.optim.certificates.cuts import negligible_slope
 
 _OVERSHOOT = 3.0
 _FAR = 0.1
+_RETREAT = 100
+"""Takes back the most by which one probe can lengthen the next."""
 
 
 class Probes:
@@ -64,7 +66,11 @@ class Probes:
         move = (probe.point - self._anchor.point)[self._free] * self._root_metric
         change = float((self._slopes[-1] - self._slope(self._anchor)) @ move)
         measured = change / float(move @ move) if change > 0 else 0.0
-        self._curvature = max(measured, self._curvature / 100, 1e-12)
+        self._curvature = max(measured, self._curvature / _RETREAT, 1e-12)
+
+    def shorten(self) -> None:
+        """The loss overflowed at the last proposal."""
+        self._curvature *= _RETREAT
 
     def _slope(self, audit: Audit) -> Vector:
         slope: Vector = audit.gradient[self._free] / self._root_metric
