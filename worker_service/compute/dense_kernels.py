@@ -120,10 +120,7 @@ def _add_combination(
     packed, last = len(result) - len(result) % LANES, len(factors) - 1
     for line in range(0, len(factors), 4):
         a, b, c, d = four_starts(line, last, stride)
-        p = factors[line]
-        q = factors[line + 1] if line + 1 <= last else 0.0
-        r = factors[line + 2] if line + 2 <= last else 0.0
-        s = factors[line + 3] if line + 3 <= last else 0.0
+        p, q, r, s = four_factors(factors, line)
         for item in range(0, packed, LANES):
             _prefetch_four(block, (a, b, c, d), ahead + (item >> 1))
             pack = fma(load(block, a + item), splat(p), load(result, item))
@@ -145,6 +142,18 @@ def four_starts(line: int, last: int, stride: int) -> tuple[int, int, int, int]:
         min(start + stride, limit),
         min(start + 2 * stride, limit),
         min(start + 3 * stride, limit),
+    )
+
+
+@inlined
+def four_factors(factors: Vector, line: int) -> tuple[float, float, float, float]:
+    """Zeros stand in for any past the last."""
+    count = len(factors) - line
+    return (
+        factors[line],
+        factors[line + 1] if count > 1 else 0.0,
+        factors[line + 2] if count > 2 else 0.0,
+        factors[line + 3] if count > 3 else 0.0,
     )
 
 

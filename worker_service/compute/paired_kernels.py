@@ -7,7 +7,13 @@ the sums.
 from numpy import uint64
 
 from piag_core.arrays import Matrix, Vector
-from worker_service.compute.dense_kernels import Floats, Lines, add_product, four_starts
+from worker_service.compute.dense_kernels import (
+    Floats,
+    Lines,
+    add_product,
+    four_factors,
+    four_starts,
+)
 from worker_service.compute.jit import inlined, kernel
 from worker_service.compute.simd import LANES, fma, load, prefetch, splat, store, total
 from worker_service.compute.sweep import Sweep, Terms, differentiate
@@ -82,8 +88,8 @@ def _add_combinations(
     packed, last = len(u) - len(u) % LANES, len(factors[0]) - 1
     for row in range(0, last + 1, 4):
         a, b, c, d = four_starts(row, last, stride)
-        au, bu, cu, du = _four_factors(factors[0], row)
-        av, bv, cv, dv = _four_factors(factors[1], row)
+        au, bu, cu, du = four_factors(factors[0], row)
+        av, bv, cv, dv = four_factors(factors[1], row)
         for item in range(0, packed, LANES):
             w, x = load(block, a + item), load(block, b + item)
             y, z = load(block, c + item), load(block, d + item)
@@ -96,15 +102,3 @@ def _add_combinations(
             g, h = block[uint64(c + item)], block[uint64(d + item)]
             u[uint64(item)] += (au * e + bu * f) + (cu * g + du * h)
             v[uint64(item)] += (av * e + bv * f) + (cv * g + dv * h)
-
-
-@inlined
-def _four_factors(factors: Vector, row: int) -> tuple[float, float, float, float]:
-    """Zeros stand in for any past the last."""
-    count = len(factors) - row
-    return (
-        factors[row],
-        factors[row + 1] if count > 1 else 0.0,
-        factors[row + 2] if count > 2 else 0.0,
-        factors[row + 3] if count > 3 else 0.0,
-    )
