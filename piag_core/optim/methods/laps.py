@@ -18,6 +18,8 @@ _SHORTEST_RETRY, _LONGEST_RETRY = 0.05, 0.5
 """Of a step that failed, also as there."""
 _MOST_ABSURDITIES = 1
 """For each anchor. One may be an overshoot, but more show that the minimum itself is absurd."""
+_STEADY_RUN = 3
+"""Successes in a row. At a wall in the loss, every second or third step overshoots."""
 
 
 class Laps:
@@ -37,12 +39,18 @@ class Laps:
         self._origin = start.point
         self._retry: Vector | None = None
         self._promise, self._absurdities = 0.0, 0
+        self._successes = _STEADY_RUN
         self._start_from(start)
 
     @property
     def is_retreating(self) -> bool:
         """Whether the last point was no better than `best`."""
         return self._retry is not None
+
+    @property
+    def is_erratic(self) -> bool:
+        """Whether a step has failed so lately that the next should not be sent untried."""
+        return self._successes < _STEADY_RUN
 
     @property
     def is_lost(self) -> bool:
@@ -79,7 +87,9 @@ class Laps:
         rise = found.objective - self.best.objective
         if rise <= self.best.noise:
             self._best_lap, self.best, self._retry = lap, found, None
+            self._successes += 1
             return
+        self._successes = 0
         length = shortened(rise, 2 * self._promise)
         self._promise *= length
         self._retry = self.best.point + length * (lap.point - self.best.point)

@@ -154,7 +154,10 @@ class Relay:
         """Keep the slow shards idle while laps pay, and return the point to send them."""
         while (point := self._step(laps)) is not None:
             if not self._holding.goes_on(laps.best.residual, laps.is_retreating):
-                return point
+                if not laps.is_erratic:
+                    return point
+                if laps.best.point is not anchor.point:
+                    return laps.best.point
             answers = yield from self._gather(self._lap_requests(laps, point), self._fast)
             laps.take(Sum.of(answers), self._is_wild(answers))
         if not laps.is_lost:
