@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.linalg import norm
 
 from piag_core.arrays import Vector
 from piag_core.optim.certificates.audit import Audit
@@ -18,6 +19,8 @@ _SHORTEST_RETRY, _LONGEST_RETRY = 0.05, 0.5
 """Of a step that failed, also as there."""
 _MOST_ABSURDITIES = 1
 """For each anchor. One may be an overshoot, but more show that the minimum itself is absurd."""
+_STRAIGHT = 0.2
+"""A slope that changes by less than this share over a move has met no curvature to speak of."""
 _STEADY_RUN = 3
 """Successes in a row. At a wall in the loss, every second or third step overshoots."""
 
@@ -38,13 +41,14 @@ class Laps:
         self._method, self._problem, self._model, self._tilt = method, problem, model, tilt
         self._origin = start.point
         self._retry: Vector | None = None
+        self._too_far: Vector | None = None
         self._promise, self._absurdities = 0.0, 0
         self._successes = _STEADY_RUN
         self._start_from(start)
 
     @property
     def is_retreating(self) -> bool:
-        """Whether the last point was no better than `best`."""
+        """Whether the next point is a shorter try of a step that failed."""
         return self._retry is not None
 
     @property
@@ -84,15 +88,27 @@ class Laps:
             self._learn(lap, found)
         elif not is_wild:
             self._absurdities += 1
-        rise = found.objective - self.best.objective
-        if rise <= self.best.noise:
-            self._best_lap, self.best, self._retry = lap, found, None
-            self._successes += 1
+        if (rise := found.objective - self.best.objective) <= self.best.noise:
+            self._advance(lap, found)
             return
-        self._successes = 0
         length = shortened(rise, 2 * self._promise)
         self._promise *= length
         self._retry = self.best.point + length * (lap.point - self.best.point)
+        self._too_far, self._successes = lap.point if rise < math.inf else None, 0
+
+    def _advance(self, lap: Sum, found: Audit) -> None:
+        """Accept a point. If it stopped short of the wall that a step hit, try halfway on to it.
+
+        The loss is straight up to there, so a new step would be as blind to the wall as the last.
+        """
+        move, fall = found.point - self.best.point, self.best.objective - found.objective
+        bend = float((found.gradient - self.best.gradient) @ move)
+        wall = self._too_far if self.is_retreating and 0 <= bend < _STRAIGHT * fall else None
+        self._best_lap, self.best, self._retry, self._too_far = lap, found, None, None
+        self._successes += 1
+        if wall is not None:
+            self._retry = (found.point + wall) / 2
+            self._promise = fall * float(norm(self._retry - found.point) / norm(move)) / 2
 
     def follow(self, anchor: Sum, has_new_hessian: bool) -> None:
         """The model has a new anchor. Go on from there or from the best lap, whichever is lower."""

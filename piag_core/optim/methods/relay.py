@@ -90,7 +90,7 @@ class Relay:
             self.is_behind = yield from self._work_meanwhile(laps, Sum.of(early))
             late = yield from self._gather([], self._slow)
             before, result = self._auditor.best, self._close(audit, laps, early, late)
-            if result is None or not self.is_behind:
+            if not (self._model.is_anchored and self.is_behind):
                 return
             yield from self._method.probe(self._auditor)
             if self._auditor.verdict:
@@ -130,13 +130,13 @@ class Relay:
 
     def _close(
         self, audit: OpenAudit, laps: Laps, early: Sequence[Answer], late: Sequence[Answer]
-    ) -> Audit | None:
+    ) -> Audit:
         """Judge the audit and, unless its loss is wild, anchor the model there."""
         for _, report in (*early, *late):
             audit.add(report)
         is_first, result = not self._model.is_anchored, self._auditor.close(audit)
         if self._auditor.is_wild(result.loss):
-            return None
+            return result
         fast, slow = Sum.of(early), Sum.of(late)
         miss = float(np.linalg.norm(result.gradient - self._model.at(fast)[1]))
         self._holding.audited(result, miss)
@@ -162,17 +162,29 @@ class Relay:
             laps.take(Sum.of(answers), self._is_wild(answers))
         if not laps.is_lost:
             return laps.best.point
-        # The step that a barrier would have made.
-        method = self._method
-        descent = method.step(self._problem, anchor.point, anchor.gradient, method.curvatures)
-        return self._counted(descent.point if np.isfinite(descent.point).all() else None)
+        return (yield from self._step_as_at_a_barrier(laps, anchor))
+
+    def _step_as_at_a_barrier(self, laps: Laps, anchor: Audit) -> Steps[Vector | None]:
+        """It is shortened for as long as the fast shards alone prove that it overshoots."""
+        method, problem = self._method, self._problem
+        descent = method.step(problem, anchor.point, anchor.gradient, method.curvatures)
+        point, slope = descent.point, 2 * descent.decrease
+        while slope > 0 and np.isfinite(point).all() and self._counted(point) is not None:
+            lap = Sum.of((yield from self._gather(self._lap_requests(laps, point), self._fast)))
+            rise = self._model.least(lap) + problem.penalty.value(point) - anchor.objective
+            if rise <= anchor.noise:
+                return point
+            length = shortened(rise, slope)
+            point, slope = anchor.point + length * (point - anchor.point), length * slope
+        return None
 
     def _backtrack(self, best: Audit, worse: Audit) -> Vector | None:
         """A point between the two, if the objective falls from `best` in that direction."""
         move, rise = worse.point - best.point, worse.objective - best.objective
-        slope = worse.loss - best.loss - rise - float(best.gradient @ move)
+        penalty = self._problem.penalty.value
+        slope = penalty(best.point) - penalty(worse.point) - float(best.gradient @ move)
         self._retries += 1
-        if self._retries > _MOST_RETRIES or not (slope > 0 and rise > best.noise):
+        if self._retries > _MOST_RETRIES or not slope > 0 or rise <= best.noise:
             return None
         return self._counted(best.point + shortened(rise, slope) * move)
 

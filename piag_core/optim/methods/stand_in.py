@@ -104,6 +104,14 @@ class StandIn:
         gradient = fast.gradient + slow.gradient + trust * forecast.mimicked + damping
         return fast.loss + loss if loss >= self._floor else math.inf, gradient
 
+    def least(self, fast: Sum) -> float:
+        """A bound on f that takes nothing on trust: S is convex, so above its tangent plane."""
+        if self._anchor is None:
+            return fast.loss + self._floor
+        slow = self._anchor[1]
+        tangent = slow.loss + float(slow.gradient @ (fast.point - slow.point))
+        return fast.loss + max(tangent, self._floor)
+
     def hessian(self, fast: Sum) -> Matrix | None:
         """About the model's Hessian, if F's is known."""
         if fast.hessian is None:

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from sklearn.datasets import load_svmlight_file
 
 from piag.simulator import Clock, FixedLatency, Recorded, simulate
 from piag_core.job.linear import LinearJob
@@ -51,6 +52,21 @@ def test_a_slow_shard_with_columns_and_labels_of_its_own_does_no_harm():
     x, y = sample(rows=2000, columns=12)
     x[:1500, 8:], x[1500:, :4], y[1500:] = 0, 0, 1 - y[1500:]
     assert lead(shards_of(x, y, 4)) > 1 / 1.1
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_steps_that_overshoot_at_outliers_cost_the_slow_shard_nothing(spambase, seed):
+    x, y = load_svmlight_file(str(spambase))
+    order = np.random.default_rng(seed).permutation(len(y))
+    assert lead(shards_of(x[order], y[order], 4)) > 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_count_model_s_wild_steps_are_caught_by_the_fast_shards(seed):
+    random = np.random.default_rng(seed)
+    x = random.lognormal(sigma=0.8, size=(4000, 30)) * (random.random((4000, 30)) < 0.25)
+    y = random.poisson(np.exp(np.minimum(1 + x @ random.normal(scale=0.3, size=30), 8)))
+    assert lead(shards_of(x, y, 4), loss="poisson") > 1
 
 
 def test_a_shard_that_was_only_late_at_first_costs_little_more_than_that():
