@@ -111,6 +111,8 @@ class Profile:
     """Whether the shard answers a request that has `columns`."""
     fold_means: Vector | None = None
     """`mean` for the rows of each fold in turn, if the loss is a `softmax` with intercepts."""
+    quick_products: bool = False
+    """Whether a few `Products` take much less time than as many gradients, as for dense rows."""
 
 
 def listed_parameters(loss: Loss) -> tuple[LossParameter, ...]:

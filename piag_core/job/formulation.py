@@ -135,6 +135,8 @@ class Formulation:
             max_support=math.inf if self._spec.penalty.l2 else self._roundoff.rows * outputs,
             mean_row=self._mean_row(fold) if self.layout.intercept and self._loss.softmax else None,
             common_part=None if self.layout.intercept else self._common_part,
+            is_quadratic=self._loss.is_quadratic,
+            quick_products=all(p.forms_products and p.quick_products for p in profiles),
         )
 
     def coefficients(self, point: Vector) -> Coefficients:

@@ -69,7 +69,7 @@ class Schedule:
             if fold is None and index in finished.drafts:
                 point = self._formulation.point(finished.drafts.pop(index))
             before = replace(progress)
-            solution = yield from self._fit(self._l1_values[index], point, fold)
+            solution = yield from self._fit(self._l1_values[index], point, fold, index=index)
             self._latest = self._state(solution)
             if (outcome := solution.outcome).status == "diverged":
                 return self._latest
@@ -104,9 +104,14 @@ class Schedule:
         fold: int | None,
         steps_made: int = 0,
         tol: float | None = None,
+        index: int | None = None,
     ) -> Steps[Solution]:
+        """`index` is its place on the path."""
         formulation = self._formulation
         problem = formulation.problem(l1, start, fold, self._null_loss)
+        if index is not None and l1 > 0:
+            weights = tuple(each / l1 for each in self._l1_values if each > 0)
+            problem = replace(problem, l1_behind=weights[:index], l1_ahead=weights[index + 1 :])
         steps = self._solver.solve(problem, steps_made, tol)
         solution = yield from formulation.variables.on_shards(steps, formulation.weight(fold), fold)
         if self._null_loss is None and fold is None:

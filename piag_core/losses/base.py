@@ -62,6 +62,11 @@ class Loss(ABC):
     def max_curvature(self) -> float | None:
         """A bound on the second derivative in the scores, if there is one."""
 
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether the curvature is exactly the same at every score. Certificates rely on that."""
+        return False
+
     @abstractmethod
     def start(self, target_mean: Vector) -> Vector:
         """The best constant score, or one near it."""

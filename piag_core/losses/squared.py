@@ -23,6 +23,11 @@ class Squared(Loss):
             scores[0, row] = residual
             curvatures[0, row] = 1.0
 
+    @property
+    def is_quadratic(self) -> bool:
+        """Not so for a subclass with a kernel of its own."""
+        return self.kernel is Squared.kernel
+
     def start(self, target_mean: Vector) -> Vector:
         return target_mean.copy()
 

@@ -72,6 +72,13 @@ class Problem:
     common_part: Callable[[], Matrix] | None = None
     """Where no intercept centres the columns: by column and output, the m of the term m·mᵀ that
     their means put in the first Hessian."""
+    is_quadratic: bool = False
+    """Whether f's Hessian is the same everywhere. Certificates rely on it."""
+    quick_products: bool = False
+    """Whether a few products take the shards much less time than as many gradients."""
+    l1_behind: tuple[float, ...] = ()
+    l1_ahead: tuple[float, ...] = ()
+    """The l1 weights of a path's earlier and later fits, over this one's."""
 
     @property
     def n_shards(self) -> int:

@@ -65,6 +65,7 @@ def build_profile(
         offset_size=_offset_size(terms, total) if has_offsets else 0.0,
         forms_products=True,
         narrows=True,
+        quick_products=features.n_entries == features.n_rows * len(features.columns),
         may_rise=rise,
         may_fall=fall,
         loss_parameters=plan.loss_parameters,

@@ -13,7 +13,7 @@ from piag_core.data import libsvm
 from piag_core.data.dataset import Dataset, SparseRows
 from piag_core.data.schema import Schema
 from piag_core.optim.exchange import Request
-from piag_core.optim.queries import Covariance, Hessian
+from piag_core.optim.queries import Covariance, Hessian, Products
 from piag_core.shard import Plan
 from worker_service.compute.layout import ArrangedRows
 from worker_service.compute.losses import BLOCK_LOSSES, compiled_loss
@@ -63,6 +63,7 @@ def _exercise(features: SparseRows | NDArray[Any]) -> None:
         # A narrow block of a Hessian is summed by blocks of rows, and a wide one may be by pairs.
         for order in (1, min(len(point), 200)):
             rows.evaluate(Request(0, 0, point, query=Hessian(np.arange(order))))
+        rows.evaluate(Request(0, 0, point, query=Products(np.ones((2, len(point))))))
         rows.evaluate(Request(0, 0, point[: plan.dimension(1)], columns=np.arange(1)))
         if uncopied := arranged.features.restricted(np.arange(1), most_bytes=0):
             terms = build_terms(arranged, uncopied, plan)

@@ -45,7 +45,7 @@ _ANSWERED = {
     "Rounding": "column values mean variance squared_error",
     "Profile": "weight columns mean variance target_mean offset_mean min_weight fold_weights "
     "hessian_cost lipschitz offset_size forms_products may_rise may_fall digests loss_parameters "
-    "narrows fold_means",
+    "narrows fold_means quick_products",
     "Digest": "total distinct_rows",
     "Report": "ticket step loss gradient hessian compute_seconds products tally information",
     "Information": "matrices products rows pearson saturated",

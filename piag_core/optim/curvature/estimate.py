@@ -16,6 +16,8 @@ _GOOD_FORECAST = 0.05
 _FAIR_FORECAST = 0.1
 """Steps by a matrix that is out by no more than this gain about a digit each."""
 _EXACT_FORECAST = 1e-9
+_ROUNDED_FORECAST = 1e-3
+"""A quadratic's Hessian misses by rounding alone. Up to this, that may as well be the pair's."""
 _FLAT = 1e-12
 _STEEPEST = 1e30
 """A pair with a greater y·y/s·s would make every later step too short to learn from."""
@@ -34,6 +36,8 @@ class Curvature:
         self._is_sole = is_sole
         self._dimension, self._typical, self._caution = dimension, scale, caution
         self._last: tuple[Vector, Vector] | None = None
+        self.is_constant = False
+        """Whether the function is known to be a quadratic."""
         self.forget()
 
     def forget(self) -> None:
@@ -106,13 +110,16 @@ class Curvature:
                 self._credit = max(self._credit, _CREDIT * (self._since_hessian - 1))
             coordinates = np.arange(len(point)) if block is None else block
             self.exact, self._since_hessian = ExactBlock(coordinates, hessian), 0
+            if self.is_constant and before is None:
+                self._forecast_error = 0.0
         if last is None:
             return
         s, y = point - last[0], gradient - last[1]
         if is_too_short(s, point):
             return
         if before is not None:
-            self._forecast_error = _forecast_error(before, s, y)
+            error = _forecast_error(before, s, y)
+            self._forecast_error = 0.0 if self.is_constant and error < _ROUNDED_FORECAST else error
         steepest = _STEEPEST
         if y @ y >= steepest * (s @ s):
             # A far start is that steep at both ends of a move, and an overshoot only at one.

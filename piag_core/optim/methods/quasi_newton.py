@@ -58,6 +58,8 @@ class QuasiNewton(Method):
         """Get ready for a fit, and return a feasible start."""
         self._hessian_cost = problem.hessian_cost if problem.max_block is None else None
         self._links = problem.links
+        for curvature in self.curvatures:
+            curvature.is_constant = problem.is_quadratic
         return problem.feasible(problem.start)
 
     def move(self, sources: Indices) -> None:

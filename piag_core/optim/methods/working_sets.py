@@ -17,6 +17,8 @@ from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.certificates.gauge import Gauge
 from piag_core.optim.exchange import Request, Steps
 from piag_core.optim.methods.base import Method, await_all
+from piag_core.optim.methods.look_ahead import LookAhead
+from piag_core.optim.methods.pulls import Pulls
 from piag_core.optim.methods.quasi_newton import QuasiNewton
 from piag_core.optim.outcome import Status
 from piag_core.optim.penalties.elastic_net import ElasticNet
@@ -25,8 +27,8 @@ from piag_core.optim.subspace import Subspace
 
 _NARROW_SHARE, _WIDE_SHARE = 0.25, 0.5
 """Of the columns: a working set begins to pay below the first, and is given up above the second."""
-_NEAR, _NEAR_ON_A_PATH = 0.9, 0.8
-"""A column whose slope is this share of its l1 weight may well move: now, or a few fits later."""
+_NEAR, _NEAR_UNFORESEEN = 0.9, 0.8
+"""A column with this pull may well move. A path leaves more room until it shows a trend."""
 _FAIRLY_NEAR = 0.5
 """For a set too large for a Hessian, where spare columns cost less than one that is missed."""
 _GROWTH, _LEAST_ADDED = 2, 100
@@ -49,6 +51,7 @@ class WorkingSets(Method):
         self.name = method.name
         self._subspace: Subspace | None = None
         self._gaps: list[float] = []
+        self._ahead = LookAhead(method)
 
     @staticmethod
     def suits(problem: Problem) -> bool:
@@ -72,7 +75,9 @@ class WorkingSets(Method):
     ) -> Steps[Status | None]:
         """None if working sets get no further."""
         if known is not None and known.point is problem.start:
-            current = auditor.record(known.point, known.loss, known.gradient)
+            self._ahead.begin_fit(auditor, known)
+            yield from _probe(auditor)
+            current = auditor.best or known
         elif self._method.needs_each_shard:
             status = yield from self._until_sparse(problem, auditor, last_step, None)
             if status is not None or auditor.best is None:
@@ -81,7 +86,8 @@ class WorkingSets(Method):
         else:
             current = yield from _audit(auditor, problem.feasible(problem.start))
         while not auditor.verdict and auditor.best and self.progress.steps < last_step:
-            pulls = _pulls(problem, current)
+            self._ahead.forget()
+            pulls = Pulls(problem, current)
             columns = self._choose(problem, pulls)
             if columns is None:
                 status = yield from self._until_sparse(problem, auditor, last_step, current)
@@ -89,32 +95,33 @@ class WorkingSets(Method):
                     return status
                 current = auditor.best
                 continue
-            is_whole = _covers(columns, pulls)
-            found = yield from self._within(problem, columns, current, auditor, last_step, is_whole)
+            found = yield from self._within(problem, columns, current, auditor, last_step, pulls)
             if found is None:
                 return None
             current = found
-            while not auditor.verdict and (probe := auditor.open_probe()):
-                auditor.close((yield from await_all(probe)))
+            yield from _probe(auditor)
         return auditor.verdict or ("max_steps" if auditor.best else None)
 
-    def _choose(self, problem: Problem, pulls: Vector) -> Indices | None:
+    def _choose(self, problem: Problem, pulls: Pulls) -> Indices | None:
         """The working set, or None for all columns."""
-        support, needed = int(np.isinf(pulls).sum()), int((pulls > 1).sum())
-        size = int((pulls >= (_NEAR_ON_A_PATH if self.progress.stages > 1 else _NEAR)).sum())
+        support, needed = int(np.isinf(pulls.now).sum()), int((pulls.now > 1).sum())
+        soon, is_blind = pulls.soon(), self.progress.stages > 1 and not pulls.are_foreseen
+        size = int((soon >= (_NEAR_UNFORESEEN if is_blind else _NEAR)).sum())
         if size * problem.column_width > MAX_HESSIAN_ORDER:
-            size = max(size, int(min((pulls >= _FAIRLY_NEAR).sum(), _NARROW_SHARE * len(pulls))))
+            size = max(size, int(min((soon >= _FAIRLY_NEAR).sum(), _NARROW_SHARE * len(soon))))
         if size > problem.max_support:
             size = min(size, _GROWTH * support + _LEAST_ADDED)
         if (held := self._subspace) is None:
-            if min(needed, problem.max_support) > _NARROW_SHARE * len(pulls):
+            if min(needed, problem.max_support) > _NARROW_SHARE * len(soon):
                 return None
-        elif size > _WIDE_SHARE * len(pulls):
+        elif size > _WIDE_SHARE * len(soon):
             return None
-        elif _covers(held.columns, pulls) and len(held.columns) <= _GROWTH * size + _LEAST_ADDED:
+        elif pulls.are_within(held.columns) and len(held.columns) <= _GROWTH * size + _LEAST_ADDED:
             return held.columns
-        size = min(max(size, 1), len(pulls) - 1)
-        return np.sort(np.argpartition(-pulls, size)[:size])
+        size = min(max(size, 1), len(soon) - 1)
+        with np.errstate(divide="ignore"):  # Those that want to move now come first.
+            ranks = np.where(pulls.now > 1, -pulls.now, 1 / soon)
+        return np.sort(np.argpartition(ranks, size)[:size])
 
     def _until_sparse(
         self, problem: Problem, auditor: Auditor, last_step: int, current: Audit | None
@@ -131,7 +138,7 @@ class WorkingSets(Method):
             is_ending = method.needs_each_shard and auditor.expects_success(_foreseen(residuals))
             if best is current or method.has_latecomers or is_ending:
                 return False
-            return self._choose(problem, _pulls(problem, best)) is not None
+            return self._choose(problem, Pulls(problem, best)) is not None
 
         auditor.pause_when = pays
         from_here = problem if current is None else replace(problem, start=current.point)
@@ -151,7 +158,7 @@ class WorkingSets(Method):
         current: Audit,
         auditor: Auditor,
         last_step: int,
-        is_whole: bool,
+        pulls: Pulls,
     ) -> Steps[Audit | None]:
         """The audit of a better point on these columns, if one is found."""
         is_new = self._subspace is None or self._subspace.columns is not columns
@@ -159,10 +166,15 @@ class WorkingSets(Method):
         assert subspace is not None
         self._move(problem, subspace)
         narrow = _narrowed(problem, subspace, current.point)
+        is_whole = pulls.are_within(columns)
         reduction = 0 if is_whole else _ROUGHLY
         gauge = Gauge(
             narrow, auditor.tol, self.progress, reduction, self._gaps, self._is_hessian_due
         )
+        if is_whole:
+            gauge.pause_when = lambda _: (
+                self.progress.steps < last_step and self._ahead.is_ready(problem, narrow)
+            )
         start = Audit.of(narrow, narrow.start, current.loss, current.gradient[subspace.coordinates])
         self.progress.widen = subspace.widened
         try:
@@ -172,6 +184,11 @@ class WorkingSets(Method):
         finally:
             self.progress.widen = None
         best, self._gaps = gauge.best, gauge.gaps
+        if best is not None and gauge.resume():
+            later = pulls.weights_within(columns)
+            yield from self._ahead.run(problem, narrow, subspace, best, auditor, later)
+            self.lacks_hessians = self._method.lacks_hessians
+            return auditor.best
         if best is None or np.array_equal(best.point, start.point):
             return None
         if done := subspace.audit_of(best.point):
@@ -209,34 +226,16 @@ def _audit(auditor: Auditor, point: Vector) -> Steps[Audit]:
     return auditor.close((yield from await_all(auditor.open(point))))
 
 
+def _probe(auditor: Auditor) -> Steps[None]:
+    while not auditor.verdict and (probe := auditor.open_probe()):
+        auditor.close((yield from await_all(probe)))
+
+
 def _foreseen(residuals: list[float]) -> float:
     """The residual after `_FEW_AUDITS` more, if they gain as the latest have."""
     if len(residuals) <= _FEW_AUDITS // 2 or not (before := residuals[-1 - _FEW_AUDITS // 2]):
         return math.inf
     return residuals[-1] * min(residuals[-1] / before, 1.0) ** 2
-
-
-def _pulls(problem: Problem, audit: Audit) -> Vector:
-    """Each column's slope over its l1 weight, so above 1 it wants to move; infinite if it has."""
-    penalty, count = problem.penalty, len(problem.start) - problem.n_intercepts
-    assert isinstance(penalty, ElasticNet)
-    slopes, l1 = audit.gradient[:count], penalty.l1[:count]
-    pulls = np.abs(slopes)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        pulls /= l1
-    pulls[l1 == 0] = np.inf
-    if penalty.boxed:
-        is_held = np.where(slopes < 0, penalty.upper[:count], penalty.lower[:count]) == 0
-        pulls[is_held & (l1 > 0)] = 0.0
-    pulls[audit.point[:count] != 0] = np.inf
-    width = problem.column_width
-    by_column: Vector = pulls if width == 1 else pulls.reshape(-1, width).max(axis=1)
-    return by_column
-
-
-def _covers(columns: Indices, pulls: Vector) -> bool:
-    """Whether no other column wants to move."""
-    return bool(np.count_nonzero(pulls[columns] > 1) == np.count_nonzero(pulls > 1))
 
 
 def _narrowed(problem: Problem, subspace: Subspace, point: Vector) -> Problem:
@@ -257,5 +256,6 @@ def _narrowed(problem: Problem, subspace: Subspace, point: Vector) -> Problem:
         non_negative=problem.non_negative,
         objective_scale=problem.objective_scale,
         links=problem.links,
+        is_quadratic=problem.is_quadratic,
         trend=problem.trend and replace(problem.trend, coordinates=at),
     )

@@ -795,6 +795,7 @@ class Profile(_message.Message):
     LOSS_PARAMETERS_FIELD_NUMBER: _builtins.int
     NARROWS_FIELD_NUMBER: _builtins.int
     FOLD_MEANS_FIELD_NUMBER: _builtins.int
+    QUICK_PRODUCTS_FIELD_NUMBER: _builtins.int
     weight: _builtins.float
     """The sum of the row weights."""
     offset_mean: _builtins.float
@@ -815,6 +816,8 @@ class Profile(_message.Message):
     """Whether the shard answers an Evaluate that has `directions`."""
     narrows: _builtins.bool
     """Whether the shard answers an Evaluate that has `columns`."""
+    quick_products: _builtins.bool
+    """Whether a few products take much less time than as many gradients, as for dense rows."""
     @_builtins.property
     def columns(self) -> _array_pb2.Indices:
         """The features that the shard's points and gradients cover."""
@@ -878,10 +881,11 @@ class Profile(_message.Message):
         loss_parameters: _abc.Iterable[Global___LossParameter] | None = ...,
         narrows: _builtins.bool = ...,
         fold_means: _array_pb2.Vector | None = ...,
+        quick_products: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "fold_means", b"fold_means", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "target_mean", b"target_mean", "variance", b"variance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "digests", b"digests", "fold_means", b"fold_means", "fold_weights", b"fold_weights", "forms_products", b"forms_products", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "loss_parameters", b"loss_parameters", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "min_weight", b"min_weight", "narrows", b"narrows", "offset_mean", b"offset_mean", "offset_size", b"offset_size", "target_mean", b"target_mean", "variance", b"variance", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost", "_lipschitz", b"_lipschitz", "columns", b"columns", "digests", b"digests", "fold_means", b"fold_means", "fold_weights", b"fold_weights", "forms_products", b"forms_products", "hessian_cost", b"hessian_cost", "lipschitz", b"lipschitz", "loss_parameters", b"loss_parameters", "may_fall", b"may_fall", "may_rise", b"may_rise", "mean", b"mean", "min_weight", b"min_weight", "narrows", b"narrows", "offset_mean", b"offset_mean", "offset_size", b"offset_size", "quick_products", b"quick_products", "target_mean", b"target_mean", "variance", b"variance", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__hessian_cost: _TypeAlias = _typing.Literal["hessian_cost"]  # noqa: Y015
     _WhichOneofArgType__hessian_cost: _TypeAlias = _typing.Literal["_hessian_cost", b"_hessian_cost"]  # noqa: Y015

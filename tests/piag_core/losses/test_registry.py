@@ -20,6 +20,14 @@ def test_a_loss_has_at_most_one_parameter_whose_name_nothing_else_has():
         assert all(names.count(name) == 1 for name in PARAMETERS)
 
 
+def test_a_loss_claims_to_be_quadratic_just_if_its_curvature_is_constant():
+    for loss in (each for each in LOSSES.values() if each.target != "classes"):
+        scores, curvatures = np.linspace(-30, 30, 13)[None], np.empty((1, 13))
+        parameter = next(iter(loss.parameters.values()), 0.0)
+        loss.kernel(scores, np.ones(13), parameter, np.empty(13), curvatures)
+        assert loss.is_quadratic == (np.ptp(curvatures) == 0), loss.name
+
+
 def test_only_workers_import_numba():
     code = (
         "import sys, piag.cli.master, piag.cli.predict, master_service.master; print(*sys.modules)"
