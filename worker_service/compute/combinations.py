@@ -11,7 +11,7 @@ from worker_service.compute.simd import LANES, fma, load, prefetch, splat, store
 
 _MOST_SUMS = 16
 """BLAS first copies the rows into an order of its own. For more sums than this, that pays."""
-_SUMS, _COLUMNS, _ROWS = 4, 2 * LANES, 16
+_SUMS, _COLUMNS, _ROWS = 4, 2 * LANES, 8
 """Of a tile. Its sums stay in registers while its rows go by."""
 _AHEAD = 64
 
