@@ -271,9 +271,13 @@ class Auditor:
             self.verdict = "converged"
         elif self._stagnation.has_set_in(best, latest, gap, self._progress):
             self.give_up()
-        elif self.pause_when and best is latest and self.pause_when(best):
-            self.verdict, self._is_paused = "max_steps", True
+        else:
+            self._pause_if_due(best, latest)
         self._announce()
+
+    def _pause_if_due(self, best: Audit, latest: Audit) -> None:
+        if self.pause_when and best is latest and self.pause_when(best):
+            self.verdict, self._is_paused = "max_steps", True
 
     def _announce(self) -> None:
         assert self.best is not None

@@ -66,5 +66,5 @@ class Gauge(Auditor):
             self.verdict = "converged"
         elif self._stagnation.has_set_in(best, latest, self._open_gap, self._progress):
             self.verdict = "stalled"
-        elif self.pause_when and best is latest and self.pause_when(best):
-            self.verdict, self._is_paused = "max_steps", True
+        else:
+            self._pause_if_due(best, latest)

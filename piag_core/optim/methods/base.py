@@ -2,9 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import ClassVar
 
-from piag_core.arrays import Vector
+import numpy as np
+
+from piag_core.arrays import Matrix, Vector
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.exchange import Report, Request, Steps
@@ -12,6 +15,7 @@ from piag_core.optim.options import SolverOptions
 from piag_core.optim.outcome import Outcome, Status
 from piag_core.optim.problem import Problem
 from piag_core.optim.progress import Progress
+from piag_core.optim.queries import Query
 
 
 class Method(ABC):
@@ -35,6 +39,22 @@ class Method(ABC):
 
         `known` is an audit from this instance's last run, which spares a pass if the start is its.
         """
+
+    def total(self, audit: OpenAudit, query: Query) -> Steps[Matrix | None]:
+        """Complete an audit with this query. The sum of its Hessians or products, if all came."""
+        total: Matrix | None = None
+        is_whole = True
+
+        def add(request: Request, report: Report) -> None:
+            nonlocal total, is_whole
+            self.lacks_hessians |= report.falls_short_of(request)
+            if (part := report.products if report.hessian is None else report.hessian) is None:
+                is_whole = False
+            else:
+                total = part if total is None else np.add(total, part, out=total)
+
+        yield from await_all(audit, lambda plain: replace(plain, query=query), add)
+        return total if is_whole else None
 
     def annotate(self, outcome: Outcome) -> Outcome:
         """Add the parameters that the method chose."""

@@ -12,13 +12,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from piag_core.arrays import Matrix, Vector
+from piag_core.arrays import Vector
 from piag_core.limits import MAX_PRODUCT_NUMBERS
 from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.certificates.cuts import cut_at
-from piag_core.optim.exchange import Report, Request, Steps
-from piag_core.optim.methods.base import await_all
+from piag_core.optim.exchange import Steps
 from piag_core.optim.methods.quasi_newton import QuasiNewton
 from piag_core.optim.penalties.elastic_net import ElasticNet
 from piag_core.optim.problem import Problem
@@ -115,18 +114,11 @@ class LookAhead:
         *others, last = points
         moves = np.array(others).reshape(len(others), len(last)) - last
         query = Products(moves) if others else GRADIENT
-        parts: list[Matrix] = []
-
-        def hear(request: Request, report: Report) -> None:
-            self._method.lacks_hessians |= report.falls_short_of(request)
-            if report.products is not None:
-                parts.append(report.products)
-
         audit = OpenAudit(last, self._method.progress.steps, n_shards)
-        yield from await_all(audit, lambda plain: replace(plain, query=query), hear)
+        changes = yield from self._method.total(audit, query)
         self.forget()
-        if len(parts) == n_shards:
-            for point, move, change in zip(others, moves, sum(parts[1:], parts[0]), strict=True):
+        if changes is not None:
+            for point, move, change in zip(others, moves, changes, strict=True):
                 loss = audit.loss + float(move @ (audit.gradient + change / 2))
                 self._found.append((point, loss, audit.gradient + change))
         self._found.append((last, audit.loss, audit.gradient))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -13,8 +12,8 @@ from piag_core.optim.certificates.audit import Audit, OpenAudit
 from piag_core.optim.certificates.auditor import Auditor
 from piag_core.optim.curvature.class_blocks import ClassBlocks
 from piag_core.optim.curvature.sketch import Sketch, random_directions
-from piag_core.optim.exchange import Report, Request, Steps
-from piag_core.optim.methods.base import Method, await_all
+from piag_core.optim.exchange import Steps
+from piag_core.optim.methods.base import Method
 from piag_core.optim.problem import Problem
 from piag_core.optim.queries import Hessian, Products
 
@@ -126,21 +125,7 @@ class Preconditioning:
     def _total(
         self, problem: Problem, point: Vector, query: Hessian | Products
     ) -> Steps[Matrix | None]:
-        """The sum of the shards' answers, if all gave one."""
-        total: Matrix | None = None
-        is_whole = True
-
-        def add(request: Request, report: Report) -> None:
-            nonlocal total, is_whole
-            self._method.lacks_hessians |= report.falls_short_of(request)
-            if (part := report.products if report.hessian is None else report.hessian) is None:
-                is_whole = False
-            else:
-                total = part if total is None else np.add(total, part, out=total)
-
-        audit = OpenAudit(point, self._progress.steps, problem.n_shards)
-        yield from await_all(audit, lambda plain: replace(plain, query=query), add)
-        return total if is_whole else None
+        return self._method.total(OpenAudit(point, self._progress.steps, problem.n_shards), query)
 
 
 def _ridge(problem: Problem) -> Vector:
